@@ -1,0 +1,64 @@
+"""Choose a device and an engine, and run chains on them."""
+
+from typing import Any
+
+import torch
+
+from steingen_torch.engines.rules import Chains, LiveTable, Progress, Rule
+from steingen_torch.engines.torch_engine import run as torch_engine
+from steingen_torch.engines.triton_engine import trust
+from steingen_torch.errors import SteinGenError, check_choice
+from steingen_torch.graphs.edge_lists import EdgeLists
+
+__all__ = ["ENGINES", "resolve_device", "run_chains"]
+
+ENGINES = ("auto", "torch", "numba", "triton")
+
+
+def resolve_device(device: Any, engine: str = "auto") -> torch.device:
+    """The device asked for; by default CUDA when it is present and the engine can use it."""
+    check_choice("engine", engine, ENGINES)
+    if device is None:
+        # A DataLoader worker may have been forked, and CUDA cannot start there.
+        in_worker = torch.utils.data.get_worker_info() is not None
+        use_cuda = engine != "numba" and not in_worker and torch.cuda.is_available()
+        device = "cuda" if use_cuda else "cpu"
+    try:
+        chosen = torch.device(device)
+    except (RuntimeError, TypeError):
+        raise SteinGenError(f"{device!r} is not a device; use 'cpu', 'cuda' or 'cuda:1'") from None
+    if chosen.type == "cpu":
+        return chosen
+    backend = getattr(torch, chosen.type, None)
+    count = backend.device_count() if backend and hasattr(backend, "device_count") else 0
+    if (chosen.index or 0) >= count:
+        raise SteinGenError(
+            f"device {str(chosen)!r} is not available: torch sees {count} "
+            f"{chosen.type.upper()} devices; use device 'cpu'"
+        )
+    if engine == "numba":
+        raise SteinGenError(f"the numba engine runs on the CPU, not on {chosen}")
+    if chosen.type == "cuda" and chosen.index is None:
+        return torch.device("cuda", torch.cuda.current_device())
+    return chosen
+
+
+def run_chains(
+    rule: Rule,
+    chains: Chains,
+    device: torch.device,
+    engine: str = "auto",
+    progress: Progress = lambda done: None,
+) -> EdgeLists:
+    """The graphs of every chain at its checkpoints, on ``device``; alike on every engine."""
+    if isinstance(rule, LiveTable):
+        rule.check_range(chains.starts.num_nodes)
+    chains = chains.to(device)
+    if engine == "numba" or (engine == "auto" and device.type == "cpu"):
+        from steingen_torch.engines.numba_engine import run as numba_engine
+
+        return numba_engine.run(rule, chains, progress)
+    advance: torch_engine.Advance = torch_engine.advance
+    if engine == "triton" or (engine == "auto" and device.type == "cuda"):
+        advance = trust.checked_advance(rule, chains, required=engine == "triton")
+    return torch_engine.run(rule, chains, progress, advance)

@@ -1,0 +1,1 @@
+"""Fused CPU kernels, held to the torch engine by tests."""

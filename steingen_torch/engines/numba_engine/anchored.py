@@ -1,0 +1,131 @@
+"""The anchored rule on bit rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steingen_torch.engines.logistic import sigmoid_knots
+from steingen_torch.engines.numba_engine.bit_rows import (
+    Batch,
+    begin_chain,
+    count_common,
+    has_bit,
+    record,
+    toggle_bit,
+    toggle_edge,
+)
+from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
+from steingen_torch.engines.numba_engine.jit import (
+    Array,
+    drop_lowest,
+    helper,
+    kernel,
+    lowest_bit,
+    raw,
+)
+from steingen_torch.engines.numba_engine.near import mark_around, mark_start, worth_marking
+from steingen_torch.engines.rules import AnchoredRule
+
+__all__ = ["Anchors", "anchors_for", "run_anchored"]
+
+
+class Anchors(NamedTuple):
+    a: Array
+    kd: Array
+    b: Array
+    kt: Array
+    knots: Array
+    edge_gain: Array  # what one more edge at v adds to the logit: a - kd (2 d + 1)
+    triangle_gain: Array  # likewise for a triangle: b - kt (2 t + 1)
+
+
+def anchors_for(rule: AnchoredRule) -> Anchors:
+    a, kd, b, kt = rule.weights.cpu().contiguous().numpy()
+    return Anchors(a, kd, b, kt, sigmoid_knots().numpy(), np.empty_like(a), np.empty_like(a))
+
+
+@helper
+def _reset_gains(batch: Batch, anchors: Anchors, start: int, n: int, width: int) -> None:
+    kt, gain, pairs = raw(anchors.kt), raw(anchors.triangle_gain), raw(batch.pairs)
+    for v in range(n):
+        slope = raw(anchors.kd)[v] * (2 * raw(batch.degrees)[v] + 1)
+        raw(anchors.edge_gain)[v] = raw(anchors.a)[v] - slope
+        gain[v] = raw(anchors.b)[v] - kt[v]
+    for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
+        i, j = pairs[2 * edge] + 0, pairs[2 * edge + 1] + 0
+        common = count_common(batch.rows, width, i, j)  # summed over v's edges, this is 2 t
+        gain[i] -= kt[i] * common
+        gain[j] -= kt[j] * common
+
+
+@helper
+def _near_logit(rows: Array, anchors: Anchors, width: int, i: int, j: int) -> tuple[int, int, int]:
+    """What the pair's own edge and its triangles add to the two edge gains."""
+    kt, gain = raw(anchors.kt), raw(anchors.triangle_gain)
+    present = has_bit(rows, width, i, j)
+    logit = 2 * present * (raw(anchors.kd)[i] + raw(anchors.kd)[j])
+    common = 0
+    for w in range(width):
+        word = raw(rows)[i * width + w] & raw(rows)[j * width + w]
+        while word:
+            v = 64 * w + lowest_bit(word)
+            logit += gain[v] + 2 * present * kt[v]
+            common += 1
+            word = drop_lowest(word)
+    logit += common * (gain[i] + gain[j] + (kt[i] + kt[j]) * (1 + common * (2 * present - 1)))
+    return logit, present, common
+
+
+@helper
+def _flip(batch: Batch, anchors: Anchors, width: int, i: int, j: int, common: int, sign: int) -> None:
+    kt, gain, rows = raw(anchors.kt), raw(anchors.triangle_gain), raw(batch.rows)
+    toggle_edge(batch, width, i, j, sign)
+    for end in (i, j):
+        raw(anchors.edge_gain)[end] -= 2 * sign * raw(anchors.kd)[end]
+        gain[end] -= 2 * sign * common * kt[end]
+    for w in range(width if common else 0):
+        word = rows[i * width + w] & rows[j * width + w]
+        while word:
+            v = 64 * w + lowest_bit(word)
+            gain[v] -= 2 * sign * kt[v]
+            word = drop_lowest(word)
+
+
+@helper
+def _steps(batch: Batch, anchors: Anchors, near: Array, count: int, width: int, sparse: bool) -> int:
+    """Returns the change in the number of edges."""
+    edge_gain, gained = raw(anchors.edge_gain), 0
+    for t in range(count):
+        i, j, uniform = read_draw(batch.block, t)
+        logit = present = common = 0
+        if not sparse or has_bit(near, width, i, j):
+            logit, present, common = _near_logit(batch.rows, anchors, width, i, j)
+            if sparse and present + common == 0:
+                toggle_bit(near, width, i, j)
+        wanted = uniform < threshold(logit + edge_gain[i] + edge_gain[j], anchors.knots)
+        if wanted != present:
+            if sparse and wanted:
+                mark_around(near, batch.rows, width, i, j)
+            _flip(batch, anchors, width, i, j, common, 1 - 2 * present)
+            gained += 1 - 2 * present
+    return gained
+
+
+@kernel
+def run_anchored(batch: Batch, anchors: Anchors, near: Array) -> None:
+    written = 0
+    for chain in range(len(batch.keys)):
+        start, n, width = begin_chain(batch, chain)
+        _reset_gains(batch, anchors, start, n, width)
+        edges, step = mark_start(near, batch, start, n, width), 0
+        sparse = worth_marking(n, edges)
+        for number in range(batch.records):
+            stop = raw(batch.checkpoints)[start * batch.records + number]
+            while step < stop:
+                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                if count == 0:
+                    return
+                step += count
+                edges += _steps(batch, anchors, near, count, width, sparse)
+                sparse = sparse and worth_marking(n, edges)
+            written = record(batch, chain * batch.records + number, written, n * width)

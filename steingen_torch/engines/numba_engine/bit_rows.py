@@ -1,0 +1,124 @@
+"""Graphs as rows of bits: row v of a graph on n vertices is ``words(n)`` int64 words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steingen_torch.engines.numba_engine.jit import (
+    Array,
+    drop_lowest,
+    helper,
+    kernel,
+    lowest_bit,
+    popcount,
+    raw,
+)
+
+__all__ = [
+    "Batch",
+    "begin_chain",
+    "count_common",
+    "has_bit",
+    "list_edges",
+    "record",
+    "toggle_bit",
+    "toggle_edge",
+    "words",
+]
+
+
+class Batch(NamedTuple):
+    """The arguments that all bit-row kernels share. Every array is flat."""
+
+    sizes: Array  # of each start
+    edge_offsets: Array
+    pairs: Array
+    vertex_offsets: Array
+    groups: Array  # empty without groups
+    checkpoints: Array
+    records: int  # checkpoints for each start
+    start_of: Array
+    keys: Array
+    block: Array
+    rows: Array  # the running chain
+    degrees: Array
+    out: Array  # the rows at every checkpoint, one after another
+    edge_counts: Array  # likewise
+    control: Array
+
+
+@helper
+def words(n: int) -> int:
+    return (n + 63) >> 6
+
+
+@helper
+def has_bit(rows: Array, width: int, i: int, j: int) -> int:
+    return (raw(rows)[i * width + (j >> 6)] >> (j & 63)) & 1
+
+
+@helper
+def toggle_bit(rows: Array, width: int, i: int, j: int) -> None:
+    raw(rows)[i * width + (j >> 6)] ^= 1 << (j & 63)
+
+
+@helper
+def toggle_edge(batch: Batch, width: int, i: int, j: int, sign: int) -> None:
+    toggle_bit(batch.rows, width, i, j)
+    toggle_bit(batch.rows, width, j, i)
+    raw(batch.degrees)[i] += sign
+    raw(batch.degrees)[j] += sign
+
+
+@helper
+def count_common(rows: Array, width: int, i: int, j: int) -> int:
+    common = 0
+    for w in range(width):
+        common += popcount(raw(rows)[i * width + w] & raw(rows)[j * width + w])
+    return common
+
+
+@helper
+def begin_chain(batch: Batch, chain: int) -> tuple[int, int, int]:
+    """Load the chain's first graph. Returns its number among the starts, n and the row width."""
+    start = raw(batch.start_of)[chain]
+    n = raw(batch.sizes)[start]
+    width = words(n)
+    for w in range(n * width):
+        raw(batch.rows)[w] = 0
+    for v in range(n):
+        raw(batch.degrees)[v] = 0
+    pairs = raw(batch.pairs)
+    for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
+        toggle_edge(batch, width, np.int64(pairs[2 * edge]), np.int64(pairs[2 * edge + 1]), 1)
+    return start, n, width
+
+
+@helper
+def record(batch: Batch, number: int, written: int, size: int) -> int:
+    """Append the running chain's ``size`` words to the output. Returns the output's new length."""
+    ends = 0
+    for w in range(size):
+        raw(batch.out)[written + w] = raw(batch.rows)[w]
+        ends += popcount(raw(batch.rows)[w])
+    raw(batch.edge_counts)[number] = ends >> 1
+    return written + size
+
+
+@kernel
+def list_edges(rows: Array, sizes: Array, pairs: Array) -> None:
+    read, written = 0, 0
+    for graph in range(len(sizes)):
+        n = raw(sizes)[graph]
+        width = words(n)
+        for i in range(n):
+            above = -1 << (i & 63)
+            for w in range(i >> 6, width):
+                word = raw(rows)[read + i * width + w] & above
+                above = -1
+                while word:
+                    raw(pairs)[written] = i
+                    raw(pairs)[written + 1] = 64 * w + lowest_bit(word)
+                    written += 2
+                    word = drop_lowest(word)
+        read += n * width

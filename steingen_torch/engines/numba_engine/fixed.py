@@ -1,0 +1,154 @@
+"""The table rule with a fixed q: SteinGen_nr and ERGMs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from steingen_torch.engines import logistic
+from steingen_torch.engines.numba_engine.bit_rows import (
+    Batch,
+    begin_chain,
+    count_common,
+    has_bit,
+    record,
+    toggle_bit,
+    toggle_edge,
+)
+from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
+from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, popcount, raw
+from steingen_torch.engines.numba_engine.near import mark_around, mark_start, worth_marking
+from steingen_torch.engines.rules import FixedTable
+
+__all__ = ["Lookup", "lookup_for", "run_one_word", "run_wide"]
+
+_HEIGHT, _WIDTH = 64, 128  # room for every key of a graph on 64 vertices
+
+
+class Lookup(NamedTuple):
+    thresholds: Array  # [height, 2, width], flat
+    height: int
+    width: int
+    two_stars: int  # 1 if the statistic is used, else 0
+    triangles: int
+    coefficients: tuple[int, int, int]
+    knots: Array
+
+
+def lookup_for(rule: FixedTable, num_nodes: int) -> Lookup:
+    """The rule's table, filled out so that small graphs never leave it."""
+    height, _, width = rule.thresholds.shape
+    shape = (_HEIGHT, _WIDTH) if num_nodes <= 64 else (max(height, _HEIGHT), max(width, 4 * _WIDTH))
+    common, stars = torch.arange(shape[0])[:, None, None], torch.arange(shape[1])
+    base, per_star, per_triangle = rule.coefficients
+    knots = logistic.sigmoid_knots()
+    table = logistic.threshold(base + per_star * stars + per_triangle * common, knots).repeat(1, 2, 1)
+    table[:height, :, :width] = rule.thresholds[: shape[0], :, : shape[1]]
+    used = rule.statistics
+    table = table[common.flatten() * used.triangles][:, :, stars * used.two_stars]
+    flags = int(used.two_stars), int(used.triangles)
+    return Lookup(table.flatten().numpy(), *shape, *flags, rule.coefficients, knots.numpy())
+
+
+@helper
+def _same_group(batch: Batch, first_vertex: int, i: int, j: int) -> int:
+    groups = raw(batch.groups)
+    return 1 if len(batch.groups) and groups[first_vertex + i] == groups[first_vertex + j] else 0
+
+
+@kernel
+def run_one_word(batch: Batch, lookup: Lookup) -> None:
+    """Up to 64 vertices. The step has no branch, since a change is too frequent to predict."""
+    rows, thresholds, written = raw(batch.rows), raw(lookup.thresholds), 0
+    for chain in range(len(batch.keys)):
+        start, n, width = begin_chain(batch, chain)
+        first_vertex, step = raw(batch.vertex_offsets)[start], 0
+        for number in range(batch.records):
+            stop = raw(batch.checkpoints)[start * batch.records + number]
+            while step < stop:
+                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                if count == 0:
+                    return
+                step += count
+                for t in range(count):
+                    i, j, uniform = read_draw(batch.block, t)
+                    bit_i, bit_j = 1 << i, 1 << j
+                    row_i, row_j = rows[i] & ~bit_j, rows[j] & ~bit_i
+                    layer = 2 * popcount(row_i & row_j) + _same_group(batch, first_vertex, i, j)
+                    limit = thresholds[layer * _WIDTH + popcount(row_i) + popcount(row_j)]
+                    edge = (uniform - limit) >> 63
+                    rows[i], rows[j] = row_i | (bit_j & edge), row_j | (bit_i & edge)
+            written = record(batch, chain * batch.records + number, written, n * width)
+
+
+@helper
+def _limit(lookup: Lookup, common: int, same_group: int, stars: int) -> int:
+    common, stars = common * lookup.triangles, stars * lookup.two_stars
+    if common < lookup.height and stars < lookup.width:
+        return raw(lookup.thresholds)[(2 * common + same_group) * lookup.width + stars]
+    base, per_star, per_triangle = lookup.coefficients
+    return threshold(base + per_star * stars + per_triangle * common, lookup.knots)
+
+
+@helper
+def _dense_steps(batch: Batch, lookup: Lookup, count: int, width: int, first_vertex: int) -> None:
+    rows, degrees = raw(batch.rows), raw(batch.degrees)
+    for t in range(count):
+        i, j, uniform = read_draw(batch.block, t)
+        present = has_bit(batch.rows, width, i, j)
+        common = count_common(batch.rows, width, i, j)
+        stars = degrees[i] + degrees[j] - 2 * present
+        limit = _limit(lookup, common, _same_group(batch, first_vertex, i, j), stars)
+        sign = -((uniform - limit) >> 63) - present
+        rows[i * width + (j >> 6)] ^= (sign & 1) << (j & 63)
+        rows[j * width + (i >> 6)] ^= (sign & 1) << (i & 63)
+        degrees[i] += sign
+        degrees[j] += sign
+
+
+@helper
+def _sparse_steps(
+    batch: Batch, lookup: Lookup, near: Array, count: int, width: int, first_vertex: int
+) -> int:
+    """Returns the change in the number of edges."""
+    degrees, gained = raw(batch.degrees), 0
+    for t in range(count):
+        i, j, uniform = read_draw(batch.block, t)
+        present = common = 0
+        if has_bit(near, width, i, j):
+            present = has_bit(batch.rows, width, i, j)
+            common = count_common(batch.rows, width, i, j)
+            if present + common == 0:
+                toggle_bit(near, width, i, j)
+        stars = degrees[i] + degrees[j] - 2 * present
+        wanted = uniform < _limit(lookup, common, _same_group(batch, first_vertex, i, j), stars)
+        if wanted != present:
+            if wanted:
+                mark_around(near, batch.rows, width, i, j)
+            toggle_edge(batch, width, i, j, 1 - 2 * present)
+            gained += 1 - 2 * present
+    return gained
+
+
+@kernel
+def run_wide(batch: Batch, lookup: Lookup, near: np.ndarray) -> None:
+    """Any size. A chain that grows dense gives up its near bits for good."""
+    written = 0
+    for chain in range(len(batch.keys)):
+        start, n, width = begin_chain(batch, chain)
+        edges = mark_start(near, batch, start, n, width)
+        first_vertex, step = raw(batch.vertex_offsets)[start], 0
+        for number in range(batch.records):
+            stop = raw(batch.checkpoints)[start * batch.records + number]
+            while step < stop:
+                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                if count == 0:
+                    return
+                step += count
+                if worth_marking(n, edges):
+                    edges += _sparse_steps(batch, lookup, near, count, width, first_vertex)
+                elif width == 2:  # a constant width unrolls the loop over words
+                    _dense_steps(batch, lookup, count, 2, first_vertex)
+                else:
+                    _dense_steps(batch, lookup, count, width, first_vertex)
+            written = record(batch, chain * batch.records + number, written, n * width)

@@ -1,0 +1,59 @@
+"""The live table, stored so that moving a pair costs one write instead of two.
+
+A flip moves nearly every pair at either end by one two-star. ``flow[cell]`` is the net number of
+pairs that have moved from that cell to the next two-star count, so a cell holds
+``base[cell] + flow[cell - 2] - flow[cell]``. Both arrays may wrap around; the sum does not.
+The cell of a pair is ``origin + ((common * layers + same group) * width + two-stars) * 2 + x``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from steingen_torch.engines.numba_engine.jit import Array, helper, raw
+from steingen_torch.engines.rules import LiveTable
+
+__all__ = ["FlowTable", "new_table", "pooled_rows", "refresh", "wants_edge"]
+
+
+class FlowTable(NamedTuple):
+    base: Array
+    flow: Array
+    seen_base: Array  # as at the last refresh; the same arrays when every change refreshes
+    seen_flow: Array
+    every: int
+    two_stars: int  # 1 if the statistic is used, else 0
+    triangles: int
+    layers: int
+
+
+def new_table(rule: LiveTable, cells: int, grouped: bool) -> FlowTable:
+    live = [np.zeros(cells, dtype=np.int32) for _ in range(2)]
+    seen = live if rule.every == 1 else [np.zeros(cells, dtype=np.int32) for _ in range(2)]
+    flags = int(rule.statistics.two_stars), int(rule.statistics.triangles)
+    return FlowTable(live[0], live[1], seen[0], seen[1], rule.every, *flags, 1 + grouped)
+
+
+def pooled_rows(rule: LiveTable) -> np.ndarray:
+    """[K, 5]: common neighbours, same group, two-stars, empty pairs, edges."""
+    pooled = rule.pooled
+    columns = pooled.common, pooled.same_group, pooled.stars, pooled.pairs - pooled.edges
+    return np.stack([column.numpy() for column in (*columns, pooled.edges)], axis=1)
+
+
+@helper
+def wants_edge(table: FlowTable, cell: int, uniform: int) -> bool:
+    """``cell`` is that of the key's empty pairs."""
+    base, flow = raw(table.seen_base), raw(table.seen_flow)
+    empty = np.int32(base[cell] + flow[cell - 2] - flow[cell])
+    edges = np.int32(base[cell + 1] + flow[cell - 1] - flow[cell + 1])
+    return (uniform * (empty + edges)) >> 32 < edges
+
+
+@helper
+def refresh(table: FlowTable, used: int) -> None:
+    if table.every > 1:
+        for cell in range(used):
+            raw(table.seen_base)[cell] = raw(table.base)[cell]
+        for cell in range(used):
+            raw(table.seen_flow)[cell] = raw(table.flow)[cell]

@@ -1,0 +1,232 @@
+"""The re-estimated table rule for large sparse graphs: a change costs two hops from its ends.
+
+A flip first moves all pairs at its ends by degree class, as if each were empty and had no common
+neighbour. It then corrects the few for which that is untrue.
+"""
+
+from typing import NamedTuple
+
+from steingen_torch.engines.numba_engine.bit_rows import has_bit, toggle_bit, words
+from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
+from steingen_torch.engines.numba_engine.flow_table import FlowTable, refresh, wants_edge
+from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, poll, raw
+from steingen_torch.engines.numba_engine.near import mark
+from steingen_torch.engines.numba_engine.threads import DONE
+
+__all__ = ["CHANGES", "ORIGIN", "POOL_USED", "TOP_COMMON", "TOP_DEGREE", "Sparse", "advance", "insert_edges", "list_edges"]
+
+ORIGIN = 2
+POOL_USED, TOP_DEGREE, TOP_COMMON, CHANGES = range(4)  # the slots of `Sparse.marks`
+
+
+class Sparse(NamedTuple):
+    n: int
+    degree_room: int  # degrees stay below this, and the table is twice as wide
+    common_room: int
+    degrees: Array
+    list_starts: Array  # where each vertex's neighbours lie in the pool
+    list_room: Array
+    pool: Array
+    groups: Array  # numbered from 1; all 0 without groups
+    classes: Array  # [group, degree]: how many vertices; row 0 counts all groups
+    near: Array
+    links: Array  # scratch, all 0 between uses: twice the common neighbours, plus x
+    touched: Array
+    marks: Array
+    block: Array
+
+
+@helper
+def has_room(graph: Sparse) -> bool:
+    """Whether any one more flip would fit."""
+    marks = raw(graph.marks)
+    return (
+        marks[TOP_DEGREE] + 1 < graph.degree_room
+        and marks[TOP_COMMON] + 1 < graph.common_room
+        and marks[POOL_USED] + 4 * marks[TOP_DEGREE] + 8 <= len(graph.pool)
+    )
+
+
+@helper
+def _cell(graph: Sparse, table: FlowTable, i: int, j: int, common: int) -> int:
+    """The cell of (i, j) if it were empty at the present degrees."""
+    level = common * table.layers
+    if table.layers == 2:
+        level += raw(graph.groups)[i] == raw(graph.groups)[j]
+    stars = (raw(graph.degrees)[i] + raw(graph.degrees)[j]) * table.two_stars
+    return ORIGIN + 4 * graph.degree_room * level + 2 * stars
+
+
+@helper
+def _link(graph: Sparse, i: int, j: int) -> int:
+    pool, links, starts = raw(graph.pool), raw(graph.links), raw(graph.list_starts)
+    first, last = starts[i], starts[i] + raw(graph.degrees)[i]
+    for slot in range(first, last):
+        links[pool[slot]] = 1
+    link = links[j] + 0
+    for slot in range(starts[j], starts[j] + raw(graph.degrees)[j]):
+        link += 2 * links[pool[slot]]
+    for slot in range(first, last):
+        links[pool[slot]] = 0
+    return link
+
+
+@helper
+def _count_class(graph: Sparse, v: int, change: int) -> None:
+    classes, degree, group = raw(graph.classes), raw(graph.degrees)[v], raw(graph.groups)[v]
+    classes[degree] += change
+    if group:
+        classes[group * graph.degree_room + degree] += change
+
+
+@helper
+def _unlist(graph: Sparse, v: int, neighbour: int) -> None:
+    pool, slot = raw(graph.pool), raw(graph.list_starts)[v]
+    raw(graph.degrees)[v] -= 1
+    last = slot + raw(graph.degrees)[v]
+    while pool[slot] != neighbour:
+        slot += 1
+    pool[slot] = pool[last]
+
+
+@helper
+def _enlist(graph: Sparse, v: int, neighbour: int) -> None:
+    pool, starts, marks = raw(graph.pool), raw(graph.list_starts), raw(graph.marks)
+    degree = raw(graph.degrees)[v]
+    if degree == raw(graph.list_room)[v]:
+        for slot in range(degree):
+            pool[marks[POOL_USED] + slot] = pool[starts[v] + slot]
+        starts[v] = marks[POOL_USED]
+        raw(graph.list_room)[v] = 2 * degree + 4
+        marks[POOL_USED] += 2 * degree + 4
+    pool[starts[v] + degree] = neighbour
+    raw(graph.degrees)[v] = degree + 1
+    marks[TOP_DEGREE] = max(marks[TOP_DEGREE], degree + 1)
+
+
+@helper
+def _walk_two_hops(graph: Sparse, v: int, triangles: int) -> int:
+    """Put the links of v into the scratch row. Returns how many vertices that touched."""
+    pool, links, touched = raw(graph.pool), raw(graph.links), raw(graph.touched)
+    starts, degrees, count = raw(graph.list_starts), raw(graph.degrees), 0
+    for slot in range(starts[v], starts[v] + degrees[v]):
+        links[pool[slot]] = 1
+        touched[count] = pool[slot]
+        count += 1
+    for slot in range(starts[v], starts[v] + degrees[v] * triangles):
+        middle = pool[slot]
+        for second in range(starts[middle], starts[middle] + degrees[middle]):
+            k = pool[second]
+            link = links[k]
+            touched[count] = k
+            count += link == 0
+            links[k] = link + 2
+    return count
+
+
+@helper
+def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) -> None:
+    """Move the pairs (v, k), in the graph without the edge, to or from their cells with it."""
+    base, flow, links = raw(table.base), raw(table.flow), raw(graph.links)
+    classes, marks, degrees = raw(graph.classes), raw(graph.marks), raw(graph.degrees)
+    layer, as_edge = 4 * graph.degree_room, 1 - 4 * table.two_stars
+    per_common = layer * table.layers
+    count = _walk_two_hops(graph, v, table.triangles)
+    links[v] = links[other] = 0
+
+    first = raw(graph.list_starts)[other]
+    for slot in range(first, first + degrees[other] * table.triangles):
+        k = raw(graph.pool)[slot] + 0
+        common = links[k] >> 1
+        cell = _cell(graph, table, v, k, common) + (links[k] & 1) * as_edge + 2 * table.two_stars
+        base[cell] -= sign
+        base[cell + per_common] += sign
+        marks[TOP_COMMON] = max(marks[TOP_COMMON], common + 1)
+        if sign > 0:
+            mark(graph.near, words(graph.n), v, k)
+
+    if table.two_stars:
+        lowest, own = ORIGIN + 2 * degrees[v], raw(graph.groups)[v] * graph.degree_room
+        for degree in range(marks[TOP_DEGREE] + 1):
+            flow[lowest + 2 * degree] += sign * classes[degree]
+        for degree in range(marks[TOP_DEGREE] + 1 if own else 0):
+            flow[lowest + 2 * degree] -= sign * classes[own + degree]
+            flow[lowest + 2 * degree + layer] += sign * classes[own + degree]
+    weight = sign * table.two_stars
+    for slot in range(count):
+        k = raw(graph.touched)[slot] + 0
+        link, links[k] = links[k], 0
+        cell = _cell(graph, table, v, k, 0)
+        flow[cell] -= weight
+        flow[cell + (link >> 1) * per_common + (link & 1) * as_edge] += weight
+
+
+@kernel
+def _flip(graph: Sparse, table: FlowTable, i: int, j: int, link: int) -> None:
+    sign = 1 - 2 * (link & 1)
+    for v, other in ((i, j), (j, i)):
+        _count_class(graph, v, -1)
+        if sign < 0:
+            _unlist(graph, v, other)
+    cell = _cell(graph, table, i, j, (link >> 1) * table.triangles)
+    raw(table.base)[cell] -= sign
+    raw(table.base)[cell + 1] += sign
+    for v, other in ((i, j), (j, i)):
+        _move_pairs(graph, table, v, other, sign)
+    for v, other in ((i, j), (j, i)):
+        if sign > 0:
+            _enlist(graph, v, other)
+        _count_class(graph, v, 1)
+    mark(graph.near, words(graph.n), i, j)
+
+
+@kernel
+def insert_edges(graph: Sparse, table: FlowTable, pairs: Array, done: int, control: Array) -> int:
+    """Add edges from number ``done`` on, while there is room. Returns the new ``done``."""
+    while 2 * done < len(pairs) and has_room(graph) and not poll(control):
+        i, j = raw(pairs)[2 * done] + 0, raw(pairs)[2 * done + 1] + 0
+        _flip(graph, table, i, j, _link(graph, i, j))
+        done += 1
+    return done
+
+
+@kernel
+def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, control: Array) -> int:
+    """Take steps while there is room. Returns the number of the next one."""
+    marks, width = raw(graph.marks), words(graph.n)
+    while step < stop:
+        count = draw_block(graph.block, key, step, stop, graph.n, control)
+        if count == 0:
+            break
+        for t in range(count):
+            i, j, uniform = read_draw(graph.block, t)
+            link, cell = 0, _cell(graph, table, i, j, 0)
+            if has_bit(graph.near, width, i, j):
+                link = _link(graph, i, j)
+                cell = _cell(graph, table, i, j, (link >> 1) * table.triangles)
+                cell -= 4 * (link & 1) * table.two_stars
+                if link == 0:
+                    toggle_bit(graph.near, width, i, j)
+            if wants_edge(table, cell, uniform) != link & 1:
+                if not has_room(graph):
+                    control[DONE] -= count - t
+                    return step + t
+                _flip(graph, table, i, j, link)
+                marks[CHANGES] += 1
+                if marks[CHANGES] % table.every == 0:
+                    levels = (marks[TOP_COMMON] + 1) * table.layers
+                    refresh(table, ORIGIN + 4 * graph.degree_room * levels)
+        step += count
+    return step
+
+
+@kernel
+def list_edges(graph: Sparse, codes: Array) -> None:
+    """Write ``i * 2^16 + j`` for every edge, in no order."""
+    written = 0
+    for i in range(graph.n):
+        first = raw(graph.list_starts)[i]
+        for slot in range(first, first + raw(graph.degrees)[i]):
+            if raw(graph.pool)[slot] > i:
+                raw(codes)[written] = (i << 16) + raw(graph.pool)[slot]
+                written += 1

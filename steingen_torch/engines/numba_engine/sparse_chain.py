@@ -1,0 +1,118 @@
+"""Owns the arrays of one sparse chain, and grows them with the degrees and keys that occur."""
+
+import numpy as np
+
+from steingen_torch.engines.numba_engine import live_sparse
+from steingen_torch.engines.numba_engine.draws import new_block
+from steingen_torch.engines.numba_engine.flow_table import FlowTable, new_table
+from steingen_torch.engines.numba_engine.live_sparse import (
+    ORIGIN,
+    POOL_USED,
+    TOP_COMMON,
+    TOP_DEGREE,
+    Sparse,
+)
+from steingen_torch.engines.numba_engine.threads import STOP
+from steingen_torch.engines.rules import LiveTable
+from steingen_torch.graphs.edge_lists import num_pairs
+
+__all__ = ["SparseChain"]
+
+
+class SparseChain:
+    def __init__(
+        self,
+        rule: LiveTable,
+        pooled: np.ndarray,
+        n: int,
+        pairs: np.ndarray,
+        groups: np.ndarray | None,
+        control: np.ndarray,
+    ) -> None:
+        self.rule, self.control, self.step = rule, control, 0
+        self.graph, self.table = _empty_graph(rule, pooled, n, pairs, groups)
+        # Adding the edges one by one to the empty graph counts the first table.
+        done = 0
+        while not control[STOP]:
+            done = live_sparse.insert_edges(self.graph, self.table, pairs.ravel(), done, control)
+            if done == len(pairs):
+                break
+            self._grow()
+        if rule.pooled_has_start:
+            self.table.base[:] = self.table.flow[:] = 0
+        cells = self._cells(self.table.base)
+        cells[pooled[:, 0], pooled[:, 1], pooled[:, 2]] += pooled[:, 3:].astype(np.int32)
+        if rule.every > 1:
+            self.table.seen_base[:], self.table.seen_flow[:] = self.table.base, self.table.flow
+
+    def edges_at(self, key: int, stop: int) -> np.ndarray:
+        """Run on to step ``stop``, and return the sorted pairs."""
+        while not self.control[STOP]:
+            self.step = live_sparse.advance(self.graph, self.table, key, self.step, stop, self.control)
+            if self.step == stop:
+                break
+            self._grow()
+        codes = np.empty(self.graph.degrees.sum() // 2, dtype=np.int64)
+        live_sparse.list_edges(self.graph, codes)
+        codes.sort()
+        return np.stack([codes >> 16, codes & 0xFFFF], axis=1).astype(np.int32)
+
+    def _cells(self, array: np.ndarray) -> np.ndarray:
+        return array[ORIGIN:].reshape(self.graph.common_room, self.table.layers, -1, 2)
+
+    def _grow(self) -> None:
+        old, marks = self.graph, self.graph.marks
+        contents = [self._cells(array) for array in self.table[:4]]
+        degree_room = max(old.degree_room, _room(marks[TOP_DEGREE]))
+        common_room = max(old.common_room, _room(marks[TOP_COMMON]))
+        classes = old.classes.reshape(-1, old.degree_room)
+        spare = max(int(marks[POOL_USED]) * 3 // 2 + 8 * degree_room - len(old.pool), 0)
+        self.graph = old._replace(
+            degree_room=degree_room,
+            common_room=common_room,
+            classes=np.pad(classes, ((0, 0), (0, degree_room - old.degree_room))).ravel(),
+            pool=np.pad(old.pool, (0, spare)),
+        )
+        self.table = _table(self.rule, degree_room, common_room, self.table.layers == 2)
+        for array, content in zip(self.table[:4], contents, strict=True):
+            self._cells(array)[: old.common_room, :, : 2 * old.degree_room] = content
+
+
+def _room(highest: int) -> int:
+    return int(highest) * 3 // 2 + 8
+
+
+def _table(rule: LiveTable, degree_room: int, common_room: int, grouped: bool) -> FlowTable:
+    return new_table(rule, ORIGIN + 4 * degree_room * common_room * (1 + grouped), grouped)
+
+
+def _empty_graph(
+    rule: LiveTable, pooled: np.ndarray, n: int, pairs: np.ndarray, groups: np.ndarray | None
+) -> tuple[Sparse, FlowTable]:
+    room = np.bincount(pairs.ravel(), minlength=n) + 4
+    degree_room = _room(max(room.max(), pooled[:, 2].max(initial=0) // 2))
+    common_room = _room(pooled[:, 0].max(initial=8))
+    labels = np.zeros(n, np.int64) if groups is None else np.unique(groups, return_inverse=True)[1] + 1
+    members = np.bincount(labels)
+    classes = np.zeros((len(members), degree_room), dtype=np.int32)
+    classes[:, 0], classes[0, 0] = members, n
+    graph = Sparse(
+        n=n,
+        degree_room=degree_room,
+        common_room=common_room,
+        degrees=np.zeros(n, dtype=np.int32),
+        list_starts=room.cumsum() - room,
+        list_room=room,
+        pool=np.empty(2 * room.sum() + 8 * degree_room, dtype=np.uint16),
+        groups=labels.astype(np.int32),
+        classes=classes.ravel(),
+        near=np.zeros(n * -(-n // 64), dtype=np.int64),
+        links=np.zeros(n, dtype=np.int32),
+        touched=np.empty(n + 1, dtype=np.uint16),
+        marks=np.array([room.sum(), 0, 0, 0], dtype=np.int64),
+        block=new_block(),
+    )
+    table = _table(rule, degree_room, common_room, groups is not None)
+    within = int((members[1:] * (members[1:] - 1) // 2).sum())
+    table.base[ORIGIN], table.base[ORIGIN + 4 * degree_room] = num_pairs(n) - within, within
+    return graph, table

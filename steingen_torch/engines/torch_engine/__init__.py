@@ -1,0 +1,1 @@
+"""The readable definition of every rule, on any device."""

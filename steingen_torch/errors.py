@@ -1,0 +1,71 @@
+"""The package's one error and one warning, and the checks that arguments share."""
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+from typing import Any
+
+__all__ = [
+    "SteinGenError",
+    "SteinGenWarning",
+    "check_choice",
+    "check_integer",
+    "check_number",
+    "suggestion",
+    "warn",
+]
+
+
+class SteinGenError(ValueError):
+    """Bad input. The message names the cause."""
+
+
+class SteinGenWarning(UserWarning):
+    """Something was changed, or a result looks wrong."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("steingen_torch."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SteinGenWarning, stacklevel=level)
+
+
+def check_integer(name: str, value: Any, least: int = 0, most: int = 2**62) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise SteinGenError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise SteinGenError(f"{name} must be at least {least}, not {value}")
+    if int(value) > most:
+        raise SteinGenError(f"{name} must be at most {most:,}, not {value}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, least: float, most: float) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not least <= number <= most:
+        raise SteinGenError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+    return number
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise SteinGenError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown word: the nearest known one, or all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

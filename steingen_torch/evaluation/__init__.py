@@ -1,0 +1,1 @@
+"""Graph kernels, Stein tests, metrics and reports."""

@@ -1,0 +1,1 @@
+"""One file a generator: what to estimate and which rule to run."""

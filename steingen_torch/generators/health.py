@@ -1,0 +1,31 @@
+"""Tell from their edge counts whether samples have left the observed graph behind."""
+
+from torch import Tensor
+
+__all__ = ["diagnose"]
+
+_ALARMING_SHARE = 0.1
+
+
+def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None:
+    """A phrase that follows "the samples have", or ``None`` if they look sound."""
+    counts, fewest, most = edge_counts.double(), min(observed), max(observed)
+    collapsed = float((counts < fewest / 4).double().mean())
+    too_many = (counts > 3 * most) | (pairs - counts < (pairs - most) / 4)
+    exploded = float(too_many.double().mean())
+    findings = []
+    if collapsed >= _ALARMING_SHARE:
+        findings.append(f"collapsed ({collapsed:.0%} have under a quarter of the observed edges)")
+    if exploded >= _ALARMING_SHARE:
+        findings.append(
+            f"exploded ({exploded:.0%} have over three times the observed edges, or are nearly complete)"
+        )
+    if findings:
+        return " or ".join(findings)
+    beyond = (fewest - counts).clamp(min=0) + (counts - most).clamp(min=0)
+    if len(counts) >= 10 and beyond.square().mean().sqrt() > 0.4 * most + most**0.5:
+        return (
+            f"drifted (they have {counts.mean():.0f} +/- {counts.std():.0f} edges, "
+            f"against {sum(observed) / len(observed):.0f} observed)"
+        )
+    return None

@@ -1,0 +1,1 @@
+"""Conversions and change statistics, as pure tensor functions."""

@@ -1,0 +1,144 @@
+"""One observed graph, and the reduction of arbitrary entries to a simple graph."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+
+from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.limits import check_vertices
+
+__all__ = ["Graph", "Reduction", "match_vertices", "simplify", "stack", "unite_vertices"]
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    num_nodes: int
+    pairs: torch.Tensor  # int32 [E, 2] on the CPU: i < j, sorted
+    names: list[Any] | None = None
+    # What samples inherit: vertex features, labels, masks and graph-level values.
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def num_edges(self) -> int:
+        return len(self.pairs)
+
+    @property
+    def labels(self) -> list[Any]:
+        return list(range(self.num_nodes)) if self.names is None else self.names
+
+    def edge_lists(self) -> EdgeLists:
+        return EdgeLists.single(self.num_nodes, self.pairs)
+
+    def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
+        """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1."""
+        ends = new_numbers[self.pairs.numpy()]
+        ends = ends[(ends >= 0).all(axis=1)]
+        return Graph(len(names), simplify(len(names), ends[:, 0], ends[:, 1])[0], names)
+
+
+@dataclass
+class Reduction:
+    """What it took to make some entries a simple undirected graph."""
+
+    entries: int = 0
+    self_loops: int = 0
+    duplicates: int = 0  # the same ordered pair again
+    reversed: int = 0  # a pair that was listed both ways
+    edges: int = 0
+    weighted: int = 0  # entries with a weight other than 1
+    not_positive: int = 0
+
+    def changes(self, directed: bool) -> list[str]:
+        """In words. Directed input, such as a matrix, is expected to list each pair both ways."""
+        counted = [
+            (self.edges - self.reversed if directed else 0, "made {} directed edge{} undirected"),
+            (0 if directed else self.reversed, "merged {} edge{} listed in both directions"),
+            (self.weighted, "dropped the weights of {} edge{}"),
+            (self.not_positive, "kept {} edge{} of zero or negative weight"),
+            (self.self_loops, "dropped {} self-loop{}"),
+            (self.duplicates, "dropped {} duplicate edge{}"),
+        ]
+        return [text.format(f"{count:,}", "s" * (count > 1)) for count, text in counted if count]
+
+
+def _distinct(codes: np.ndarray) -> np.ndarray:
+    codes = np.sort(codes)  # several times quicker than np.unique's hash table
+    return codes[np.diff(codes, prepend=-1) != 0]
+
+
+def simplify(
+    num_nodes: int, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[torch.Tensor, Reduction]:
+    check_vertices(num_nodes)
+    sources, targets = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
+    for ends in (sources, targets):
+        outside = ends[(ends < 0) | (ends >= num_nodes)]
+        if len(outside):
+            raise SteinGenError(
+                f"an edge names vertex {outside[0]}, but the graph has {num_nodes} vertices"
+            )
+    base = max(num_nodes, 1)
+    proper = sources != targets
+    arcs = _distinct(sources[proper] * base + targets[proper])
+    first, second = np.divmod(arcs, base)
+    edges = _distinct(np.minimum(first, second) * base + np.maximum(first, second))
+    reduction = Reduction(
+        entries=len(sources),
+        self_loops=int((~proper).sum()),
+        duplicates=int(proper.sum()) - len(arcs),
+        reversed=len(arcs) - len(edges),
+        edges=len(edges),
+    )
+    if weights is not None:
+        if np.isnan(weights).any():
+            raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
+        codes = np.minimum(sources, targets) * base + np.maximum(sources, targets)
+        reduction.weighted = len(_distinct(codes[proper & (weights != 1)]))
+        reduction.not_positive = len(_distinct(codes[proper & (weights <= 0)]))
+    return torch.from_numpy(np.stack(np.divmod(edges, base), axis=1).astype(np.int32)), reduction
+
+
+def stack(graphs: list[Graph]) -> EdgeLists:
+    return EdgeLists.concatenate([graph.edge_lists() for graph in graphs])
+
+
+def match_vertices(graphs: list[Graph], reference: Graph) -> list[Graph]:
+    """Put each graph that has the reference's vertex names into the reference's order."""
+    names = reference.labels
+    numbers = {name: number for number, name in enumerate(names)}
+
+    def matched(graph: Graph) -> Graph:
+        own = graph.names
+        if own is None or own == names or len(own) != len(numbers) or set(own) != numbers.keys():
+            return graph
+        return graph.renumbered(np.array([numbers[name] for name in own]), names)
+
+    return [matched(graph) for graph in graphs]
+
+
+def unite_vertices(graphs: list[Graph]) -> list[Graph]:
+    """Give every graph the vertices of all, matched by name. An edge list omits isolated ones."""
+    if len(graphs) == 1 or all(graph.names is None for graph in graphs):
+        return graphs
+    if any(graph.names is None for graph in graphs):
+        raise SteinGenError("only some of these graphs name their vertices, so they cannot be matched")
+    # One file's 7 is another's "7", where that one also has names that are not numbers.
+    united: dict[str, Any] = {}
+    for graph in graphs:
+        for name in graph.labels:
+            united.setdefault(str(name), name)
+    names, numbers = list(united.values()), {text: number for number, text in enumerate(united)}
+    if missing := sum(len(names) - graph.num_nodes for graph in graphs):
+        warn(
+            f"matched {len(graphs)} graphs by vertex name: together they have {len(names)} vertices, "
+            f"and {missing} were added as isolated vertices where a graph lacked them"
+        )
+    return [
+        graph
+        if graph.names == names
+        else graph.renumbered(np.array([numbers[str(name)] for name in graph.labels]), names)
+        for graph in graphs
+    ]

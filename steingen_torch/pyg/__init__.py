@@ -1,0 +1,1 @@
+"""The dataset, its storage and the transform."""
