@@ -23,7 +23,7 @@ from steingen_torch.engines.numba_engine.jit import (
     lowest_bit,
     raw,
 )
-from steingen_torch.engines.numba_engine.near import mark_around, mark_start, worth_marking
+from steingen_torch.engines.numba_engine.near import fetch_ahead, mark_around, mark_start, worth_marking
 from steingen_torch.engines.rules import AnchoredRule
 
 __all__ = ["Anchors", "anchors_for", "run_anchored"]
@@ -97,6 +97,8 @@ def _steps(batch: Batch, anchors: Anchors, near: Array, count: int, width: int, 
     edge_gain, gained = raw(anchors.edge_gain), 0
     for t in range(count):
         i, j, uniform = read_draw(batch.block, t)
+        if sparse:
+            fetch_ahead(near, width, batch.block, t)
         logit = present = common = 0
         if not sparse or has_bit(near, width, i, j):
             logit, present, common = _near_logit(batch.rows, anchors, width, i, j)

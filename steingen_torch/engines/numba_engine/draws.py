@@ -7,7 +7,7 @@ from steingen_torch.engines.logistic import LIMIT, STEP_BITS
 from steingen_torch.engines.numba_engine.jit import Array, helper, poll, raw
 from steingen_torch.engines.numba_engine.threads import DONE
 
-__all__ = ["BLOCK", "draw_block", "mix", "new_block", "read_draw", "threshold"]
+__all__ = ["BLOCK", "below_share", "draw_block", "mix", "new_block", "read_draw", "threshold"]
 
 BLOCK = 256
 _U = np.uint64
@@ -17,7 +17,7 @@ _LOW = _U(2**32 - 1)
 
 
 def new_block() -> np.ndarray:
-    return np.empty(3 * BLOCK, dtype=np.uint32)
+    return np.zeros(4 * BLOCK, dtype=np.uint32)  # three parts, and room to read ahead
 
 
 @helper
@@ -61,3 +61,9 @@ def threshold(logit: int, knots: Array) -> int:
     shifted = min(max(logit, -LIMIT), LIMIT) + LIMIT
     below, above = raw(knots)[shifted >> STEP_BITS], raw(knots)[(shifted >> STEP_BITS) + 1]
     return below + (((above - below) * (shifted & (2**STEP_BITS - 1))) >> STEP_BITS)
+
+
+@helper
+def below_share(uniform: int, empty: int, edges: int) -> bool:
+    """Whether ``uniform / 2^32 < edges / (empty + edges)``, with the counts taken modulo 2^32."""
+    return (uniform * np.int64(np.uint32(empty + edges))) >> 32 < np.int64(np.uint32(edges))

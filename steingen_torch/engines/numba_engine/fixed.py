@@ -16,8 +16,8 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
-from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, popcount, raw
-from steingen_torch.engines.numba_engine.near import mark_around, mark_start, worth_marking
+from steingen_torch.engines.numba_engine.jit import Array, helper, hot_loop, kernel, not_inlined, popcount, raw
+from steingen_torch.engines.numba_engine.near import fetch_ahead, mark_around, mark_start, worth_marking
 from steingen_torch.engines.rules import FixedTable
 
 __all__ = ["Lookup", "lookup_for", "run_one_word", "run_wide"]
@@ -56,10 +56,25 @@ def _same_group(batch: Batch, first_vertex: int, i: int, j: int) -> int:
     return 1 if len(batch.groups) and groups[first_vertex + i] == groups[first_vertex + j] else 0
 
 
+@hot_loop
+def _one_word_steps(block: Array, count: int, rows: Array, thresholds: Array, groups: Array, first_vertex: int) -> None:
+    """The step has no branch, since a change is too frequent to predict."""
+    not_inlined()
+    for t in range(count):
+        i, j, uniform = read_draw(block, t)
+        bit_i, bit_j = 1 << i, 1 << j
+        row_i, row_j = rows[i] & ~bit_j, rows[j] & ~bit_i
+        layer = 2 * popcount(row_i & row_j)
+        if groups is not None:
+            layer += groups[first_vertex + i] == groups[first_vertex + j]
+        edge = (uniform - thresholds[layer * _WIDTH + popcount(row_i) + popcount(row_j)]) >> 63
+        rows[i], rows[j] = row_i | (bit_j & edge), row_j | (bit_i & edge)
+
+
 @kernel
 def run_one_word(batch: Batch, lookup: Lookup) -> None:
-    """Up to 64 vertices. The step has no branch, since a change is too frequent to predict."""
-    rows, thresholds, written = raw(batch.rows), raw(lookup.thresholds), 0
+    """Up to 64 vertices."""
+    block, rows, thresholds, written = raw(batch.block), raw(batch.rows), raw(lookup.thresholds), 0
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
         first_vertex, step = raw(batch.vertex_offsets)[start], 0
@@ -70,14 +85,10 @@ def run_one_word(batch: Batch, lookup: Lookup) -> None:
                 if count == 0:
                     return
                 step += count
-                for t in range(count):
-                    i, j, uniform = read_draw(batch.block, t)
-                    bit_i, bit_j = 1 << i, 1 << j
-                    row_i, row_j = rows[i] & ~bit_j, rows[j] & ~bit_i
-                    layer = 2 * popcount(row_i & row_j) + _same_group(batch, first_vertex, i, j)
-                    limit = thresholds[layer * _WIDTH + popcount(row_i) + popcount(row_j)]
-                    edge = (uniform - limit) >> 63
-                    rows[i], rows[j] = row_i | (bit_j & edge), row_j | (bit_i & edge)
+                if len(batch.groups):
+                    _one_word_steps(block, count, rows, thresholds, raw(batch.groups), first_vertex)
+                else:
+                    _one_word_steps(block, count, rows, thresholds, None, 0)
             written = record(batch, chain * batch.records + number, written, n * width)
 
 
@@ -114,6 +125,7 @@ def _sparse_steps(
     degrees, gained = raw(batch.degrees), 0
     for t in range(count):
         i, j, uniform = read_draw(batch.block, t)
+        fetch_ahead(near, width, batch.block, t)
         present = common = 0
         if has_bit(near, width, i, j):
             present = has_bit(batch.rows, width, i, j)

@@ -1,4 +1,4 @@
-"""The live table, stored so that moving a pair costs one write instead of two.
+"""The sparse kernel's table, stored so that moving a pair costs one write instead of two.
 
 A flip moves nearly every pair at either end by one two-star. ``flow[cell]`` is the net number of
 pairs that have moved from that cell to the next two-star count, so a cell holds
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steingen_torch.engines.numba_engine.draws import below_share
 from steingen_torch.engines.numba_engine.jit import Array, helper, raw
 from steingen_torch.engines.rules import LiveTable
 
@@ -42,12 +43,10 @@ def pooled_rows(rule: LiveTable) -> np.ndarray:
 
 
 @helper
-def wants_edge(table: FlowTable, cell: int, uniform: int) -> bool:
-    """``cell`` is that of the key's empty pairs."""
-    base, flow = raw(table.seen_base), raw(table.seen_flow)
-    empty = np.int32(base[cell] + flow[cell - 2] - flow[cell])
-    edges = np.int32(base[cell + 1] + flow[cell - 1] - flow[cell + 1])
-    return (uniform * (empty + edges)) >> 32 < edges
+def wants_edge(base: Array, flow: Array, cell: int, uniform: int) -> bool:
+    """``cell`` is that of the key's empty pairs; the arrays are pointers."""
+    empty = base[cell] + flow[cell - 2] - flow[cell]
+    return below_share(uniform, empty, base[cell + 1] + flow[cell - 1] - flow[cell + 1])
 
 
 @helper

@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-__all__ = ["Array", "drop_lowest", "helper", "kernel", "lowest_bit", "poll", "popcount", "raw"]
+__all__ = ["Array", "address", "drop_lowest", "helper", "hot_loop", "kernel", "lowest_bit", "not_inlined", "poll", "popcount", "prefetch", "raw"]
 
 Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of one
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -44,13 +45,51 @@ def helper(function: _Function) -> _Function:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def hot_loop(function: _Function) -> _Function:
+    """Compile a small loop over pointers that starts with ``not_inlined()``."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def not_inlined(_: Any) -> Any:
+    """Keep the calling function whole. Inlined into a kernel, its loop would spill registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+def address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> Any:
+    """In an intrinsic: the address of ``value[index]``, for whatever `raw` returned."""
+    if isinstance(kind, types.Array):
+        value = context.make_array(kind)(context, builder, value).data
+    return builder.gep(value, [index])
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any, index: Any) -> Any:
+    """Start to load ``pointer[index]``. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        target = builder.bitcast(address(context, builder, pointer, *arguments), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [target, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64), generate
+
+
 @intrinsic
 def raw(_: Any, array: Any) -> Any:
     """A contiguous array as a pointer, which spares each index its test for a negative value.
 
     Under ``NUMBA_BOUNDSCHECK=1`` a flat array stays an array, so that tests can check its bounds.
     """
-    if numba.config.BOUNDSCHECK and array.ndim == 1:
+    if isinstance(array, types.CPointer) or (numba.config.BOUNDSCHECK and array.ndim == 1):
         return array(array), lambda context, builder, signature, arguments: arguments[0]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

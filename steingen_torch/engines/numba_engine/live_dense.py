@@ -1,12 +1,22 @@
 """The re-estimated table rule for small or dense graphs: a change costs O(n).
 
-``links[i, j] + shifts[i] + shifts[j]`` is the cell of the pair (i, j), and ``shifts`` is twice
-the degree. The cells below the table's origin take the writes of pairs that must not count.
+A flip moves each pair at its ends by one two-star, and some also by one common neighbour. The
+table records those moves instead of their effect, so that a pair costs one write, not two. Each
+level (common neighbours, same group) has three parts, indexed by ``2 * two-stars + x``:
+
+    base | net moves to the next two-star count | net moves to the next of both
+
+A count is its base, plus what moved in, less what moved out. The parts may wrap around; the sum
+does not. ``links[i, j] + shifts[i] + shifts[j]`` is the pair's cell in the middle part, where
+``shifts`` is twice the degree. A link of 0 sends a pair's writes to cells that are never read.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
@@ -14,126 +24,258 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     count_common,
     has_bit,
     record,
-    toggle_bit,
+    toggle_edge,
 )
-from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
-from steingen_torch.engines.numba_engine.flow_table import (
-    FlowTable,
-    new_table,
-    refresh,
-    wants_edge,
-)
+from steingen_torch.engines.numba_engine.draws import below_share, draw_block, read_draw
 from steingen_torch.engines.numba_engine.jit import (
     Array,
+    address,
     drop_lowest,
     helper,
+    hot_loop,
     kernel,
     lowest_bit,
+    not_inlined,
     raw,
 )
 from steingen_torch.engines.rules import LiveTable
 
 __all__ = ["Dense", "dense_for", "run_live_dense"]
 
+_LANES = 8
+_SMALL = 64  # up to here rows have one word and a fixed stride, which makes offsets constants
+
 
 class Dense(NamedTuple):
+    counts: Array
+    seen: Array  # as at the last refresh; the same array when every change refreshes
     links: Array
+    first_links: Array  # kept, since consecutive chains mostly share their start
     shifts: Array
+    cells: Array  # scratch: the cells of the pairs at i, then at j
     pooled: Array
     count_own: bool
+    every: int
+    two_stars: int  # 1 if the statistic is used, else 0
+    triangles: int
+    layers: int
 
 
-def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> tuple[Dense, FlowTable]:
-    links, shifts = np.empty(n * n, dtype=np.int32), np.empty(n, dtype=np.int32)
-    table = new_table(rule, (4 * n + 4) * (1 + (n + 1) * (1 + grouped)), grouped)
-    return Dense(links, shifts, pooled.ravel(), not rule.pooled_has_start), table
+def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Dense:
+    stride, layers = max(n + _LANES, _SMALL), 1 + grouped
+    size = 3 * (4 * stride + 8) * layers * (n * rule.statistics.triangles + 2)
+    counts = np.zeros(size, dtype=np.int32)
+    seen = counts if rule.every == 1 else np.zeros(size, dtype=np.int32)
+    links, first_links, shifts, cells = (np.empty(k * stride, dtype=np.int32) for k in (n, n, 1, 2))
+    return Dense(
+        *(counts, seen, links, first_links, shifts, cells, pooled.ravel()),
+        count_own=not rule.pooled_has_start,
+        every=rule.every,
+        two_stars=int(rule.statistics.two_stars),
+        triangles=int(rule.statistics.triangles),
+        layers=layers,
+    )
 
 
 @helper
-def _count(batch: Batch, dense: Dense, table: FlowTable, start: int, n: int, width: int) -> int:
-    """Fill the links and the table for a chain's first graph. Returns the highest cell used."""
-    links, shifts, base = raw(dense.links), raw(dense.shifts), raw(table.base)
+def _stride(n: int) -> int:
+    return max((n + _LANES - 1) & -_LANES, _SMALL)
+
+
+@helper
+def _part(stride: int) -> int:
+    return 4 * stride + 8
+
+
+@helper
+def _level(dense: Dense, stride: int, common: int, same_group: int) -> int:
+    """Where a level's middle part starts. Levels below 0 exist, so that nothing moves in."""
+    return (3 * ((common + 1) * dense.layers + same_group) + 1) * _part(stride)
+
+
+@helper
+def _link_start(batch: Batch, dense: Dense, start: int, n: int, width: int) -> None:
+    links, stride = raw(dense.first_links), _stride(n)
     groups, first_vertex = raw(batch.groups), raw(batch.vertex_offsets)[start]
-    origin = layer = top = 4 * n + 4
+    for slot in range(n * stride):
+        links[slot] = 0
     for i in range(n):
-        shifts[i] = 2 * raw(batch.degrees)[i] * table.two_stars
-        links[i * n + i] = 0
         for j in range(i):
-            level = count_common(batch.rows, width, i, j) * table.triangles * table.layers
-            if table.layers == 2:
-                level += groups[first_vertex + i] == groups[first_vertex + j]
-            link = origin + level * layer + has_bit(batch.rows, width, i, j) * (1 - 4 * table.two_stars)
-            links[i * n + j] = links[j * n + i] = link
-            base[link + shifts[i] + shifts[j]] += dense.count_own
-            top = max(top, link)
+            common = count_common(batch.rows, width, i, j) * dense.triangles
+            same = dense.layers == 2 and groups[first_vertex + i] == groups[first_vertex + j]
+            link = _level(dense, stride, common, same)
+            link += has_bit(batch.rows, width, i, j) * (1 - 4 * dense.two_stars)
+            links[i * stride + j] = links[j * stride + i] = link
+
+
+@helper
+def _count_start(batch: Batch, dense: Dense, n: int) -> int:
+    """Fill the table. Returns a bound on the common neighbours, and half the two-stars, in it."""
+    links, shifts, counts, stride = raw(dense.links), raw(dense.shifts), raw(dense.counts), _stride(n)
+    for slot in range(n * stride):
+        links[slot] = raw(dense.first_links)[slot]
+    top = 0
+    for v in range(n):
+        shifts[v] = 2 * raw(batch.degrees)[v] * dense.two_stars
+        top = max(top, raw(batch.degrees)[v])
+    for v in range(n, stride):
+        shifts[v] = v - n  # distinct cells for the padding, so that its writes do not queue
+    for i in range(n * dense.count_own):
+        own = shifts[i] - _part(stride)
+        for j in range(i):
+            counts[links[i * stride + j] + shifts[j] + own] += 1
     pooled = raw(dense.pooled)
     for row in range(0, len(dense.pooled), 5):
-        if pooled[row] < n and pooled[row + 2] < 2 * n:
-            cell = origin + (pooled[row] * table.layers + pooled[row + 1]) * layer + 2 * pooled[row + 2]
-            base[cell] += pooled[row + 3]
-            base[cell + 1] += pooled[row + 4]
-            top = max(top, cell)
+        common, stars = pooled[row], pooled[row + 2]
+        if common < n and stars < 2 * n - 1:
+            cell = _level(dense, stride, common, pooled[row + 1]) - _part(stride) + 2 * stars
+            counts[cell] += pooled[row + 3]
+            counts[cell + 1] += pooled[row + 4]
+            top = max(top, common, (stars + 1) >> 1)
     return top
 
 
+@intrinsic
+def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amounts: Any) -> Any:
+    """For eight vertices k and both ends, in vector instructions::
+
+        joined = links[other end, k] & 1
+        cells[end, k] = links[end, k] + shifts[k] + the end's own shift + joined * cell_move
+        links[end, k] += joined * link_move
+
+    numba's own vectoriser spends longer on its checks than these few elements take.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(32), _LANES)
+
+        def at(which: int, index: Any) -> Any:
+            pointer = address(context, builder, signature.args[which], arguments[which], index)
+            return builder.bitcast(pointer, vector.as_pointer())
+
+        def spread(number: int) -> Any:
+            value = builder.trunc(builder.extract_value(arguments[4], number), vector.element)
+            lanes = builder.insert_element(vector(None), value, vector.element(0))
+            return builder.shuffle_vector(lanes, lanes, vector(None))
+
+        k, row_i, row_j, stride = (builder.extract_value(arguments[3], n) for n in range(4))
+        own_i, own_j, cell_move, link_move = (spread(n) for n in range(4))
+        rows = [at(0, builder.add(row, k)) for row in (row_i, row_j)]
+        old = [builder.load(row, align=4) for row in rows]
+        shift, top_bit = builder.load(at(1, k), align=4), vector([31] * _LANES)
+        for side, (own, slot) in enumerate(((own_i, k), (own_j, builder.add(stride, k)))):
+            joined = builder.ashr(builder.shl(old[1 - side], top_bit), top_bit)
+            cell = builder.add(builder.add(old[side], shift), own)
+            builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=4)
+            builder.store(builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=4)
+        return context.get_dummy_value()
+
+    return types.none(links, shifts, cells, places, amounts), generate
+
+
 @helper
-def _flip(rows: Array, dense: Dense, table: FlowTable, n: int, width: int, i: int, j: int) -> int:
-    """Returns the highest link that it wrote."""
-    links, shifts = raw(dense.links), raw(dense.shifts)
-    base, flow = raw(table.base), raw(table.flow)
-    link = links[i * n + j]
+def _flip(
+    batch: Batch, dense: Dense, n: int, stride: int, width: int, i: int, j: int, shift: int, rise: int
+) -> None:
+    """``shift`` and ``rise`` are the distances to the next two-star and common-neighbour count."""
+    links, shifts, cells = raw(dense.links), raw(dense.shifts), raw(dense.cells)
+    counts, rows, part = raw(dense.counts), raw(batch.rows), _part(stride)
+    link = links[i * stride + j]
     present = link & 1
-    sign = 1 - 2 * present
-    cell = link + shifts[i] + shifts[j]
-    base[cell] -= 1
-    base[cell ^ 1] += 1
-    links[i * n + j] = links[j * n + i] = 0
-    toggle_bit(rows, width, i, j)
-    toggle_bit(rows, width, j, i)
+    sign, base = 1 - 2 * present, link + shifts[i] + shifts[j] - part
+    links[i * stride + j] = links[j * stride + i] = 0
+    counts[base] -= 1
+    counts[base ^ 1] += 1
 
-    if table.two_stars:
-        from_i, from_j = shifts[i] - 2 * present, shifts[j] - 2 * present
-        for k in range(n):
-            shift = shifts[k]
-            cell_i, cell_j = links[i * n + k] + shift, links[j * n + k] + shift
-            flow[cell_i + from_i] += sign
-            flow[cell_j + from_j] += sign
-        shifts[i] += 2 * sign
-        shifts[j] += 2 * sign
+    if shift | rise:
+        # A move is recorded at the lower of its two cells.
+        own_i, own_j = shifts[i] - shift * present, shifts[j] - shift * present
+        amounts = (own_i, own_j, part - rise * present, sign * rise)
+        for piece in range((n + _LANES - 1) >> 3):
+            _eight_pairs(links, shifts, cells, (piece << 3, i * stride, j * stride, stride), amounts)
+        shifts[i] += shift * sign
+        shifts[j] += shift * sign
+        for piece in range((n + 3) >> 2):
+            for k in range(4):
+                counts[cells[4 * piece + k]] += sign
+                counts[cells[stride + 4 * piece + k]] += sign
 
-    top = 0
-    if table.triangles:
-        move = sign * table.layers * (4 * n + 4)
-        for end, other in ((i, j), (j, i)):
-            shift = shifts[end]
-            for w in range(width):
-                word = raw(rows)[other * width + w] & ~((w == end >> 6) << (end & 63))
-                while word:
-                    k = 64 * w + lowest_bit(word)
-                    word = drop_lowest(word)
-                    old = links[end * n + k]
-                    cell = old + shift + shifts[k]
-                    base[cell] -= 1
-                    base[cell + move] += 1
-                    links[end * n + k] = links[k * n + end] = old + move
-                    top = max(top, old + move)
-    links[i * n + j] = links[j * n + i] = link + sign * (1 - 4 * table.two_stars)
-    return top
+    # Mirror the links that rose. One loop serves both ends, so only one exit is mispredicted.
+    for w in range(width if rise else 0):
+        at_i, at_j = rows[j * width + w], rows[i * width + w]
+        while at_i | at_j:
+            for end, word in ((i, at_i), (j, at_j)):
+                k = 64 * w + lowest_bit(word | (1 << ((n - 1 if w == width - 1 else 63) & 63)))
+                links[k * stride + end] = links[end * stride + k]
+            at_i, at_j = drop_lowest(at_i), drop_lowest(at_j)
+    links[i * stride + j] = links[j * stride + i] = link + sign * (1 - 2 * shift)
+    toggle_edge(batch, width, i, j, sign)
 
 
 @helper
-def _cells_used(table: FlowTable, top: int, n: int) -> int:
-    return min(top + 8 * n + 8, len(table.base))
+def _count(seen: Array, cell: int, part: int, shift: int, rise: int) -> int:
+    moved = seen[cell - shift] - seen[cell] + seen[cell + part - shift - rise] - seen[cell + part]
+    return seen[cell - part] + moved
+
+
+@helper
+def _copy_used(dense: Dense, source: Array, target: Array, stride: int, top: int, keep: int) -> None:
+    """Copy the cells that degrees up to ``top`` can reach, or with ``keep`` = 0 clear them."""
+    first = 3 * dense.layers
+    for part in range(first, first * (top * dense.triangles + 2)):
+        start = part * _part(stride)
+        for cell in range(start, start + 4 * top * dense.two_stars + 2):
+            raw(target)[cell] = raw(source)[cell] & keep
+
+
+@helper
+def _steps(
+    batch: Batch, dense: Dense, n: int, count: int, top: int, pending: int,
+    stride: int, width: int, shift: int, rise: int,
+) -> tuple[int, int]:
+    """Returns the new bound on the degrees, and the changes since the last refresh."""
+    links, shifts, seen, part = raw(dense.links), raw(dense.shifts), raw(dense.seen), _part(stride)
+    for t in range(count):
+        i, j, uniform = read_draw(batch.block, t)
+        cell = links[i * stride + j] + shifts[i] + shifts[j]
+        key = cell & ~1
+        empty, edges = _count(seen, key, part, shift, rise), _count(seen, key + 1, part, shift, rise)
+        if below_share(uniform, empty, edges) != cell & 1:
+            _flip(batch, dense, n, stride, width, i, j, shift, rise)
+            top = max(top, raw(batch.degrees)[i], raw(batch.degrees)[j])
+            if dense.every > 1:
+                pending += 1
+                if pending == dense.every:
+                    pending = 0
+                    _copy_used(dense, dense.counts, dense.seen, stride, top, -1)
+    return top, pending
+
+
+@hot_loop
+def _default_steps(batch: Batch, dense: Dense, n: int, count: int, top: int) -> tuple[int, int]:
+    """The default generator on a small graph, with every offset a constant."""
+    not_inlined()
+    plain = Dense(
+        dense.counts, dense.counts, dense.links, dense.first_links, dense.shifts, dense.cells,
+        dense.pooled, dense.count_own, 1, 1, 1, 1,
+    )  # fmt: skip
+    return _steps(batch, plain, n, count, top, 0, _SMALL, 1, 2, 3 * _part(_SMALL))
 
 
 @kernel
-def run_live_dense(batch: Batch, dense: Dense, table: FlowTable) -> None:
-    links, shifts, written = raw(dense.links), raw(dense.shifts), 0
+def run_live_dense(batch: Batch, dense: Dense) -> None:
+    written, linked = 0, -1
+    default = dense.every == dense.two_stars == dense.triangles == dense.layers == 1
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
-        top = _count(batch, dense, table, start, n, width)
-        refresh(table, _cells_used(table, top, n))
-        step, until_refresh = 0, table.every
+        if start != linked:
+            _link_start(batch, dense, start, n, width)
+            linked = start
+        stride, top = _stride(n), _count_start(batch, dense, n)
+        shift, rise = 2 * dense.two_stars, 3 * _part(stride) * dense.layers * dense.triangles
+        if dense.every > 1:
+            _copy_used(dense, dense.counts, dense.seen, stride, top, -1)
+        step = pending = 0
         for number in range(batch.records):
             stop = raw(batch.checkpoints)[start * batch.records + number]
             while step < stop:
@@ -141,16 +283,12 @@ def run_live_dense(batch: Batch, dense: Dense, table: FlowTable) -> None:
                 if count == 0:
                     return
                 step += count
-                for t in range(count):
-                    i, j, uniform = read_draw(batch.block, t)
-                    cell = links[i * n + j] + shifts[i] + shifts[j]
-                    if wants_edge(table, cell & ~1, uniform) != cell & 1:
-                        top = max(top, _flip(batch.rows, dense, table, n, width, i, j))
-                        until_refresh -= 1
-                        if until_refresh == 0:
-                            until_refresh = table.every
-                            refresh(table, _cells_used(table, top, n))
+                if default and n <= _SMALL:
+                    top, pending = _default_steps(batch, dense, n, count, top)
+                else:
+                    top, pending = _steps(batch, dense, n, count, top, pending, stride, width, shift, rise)
             written = record(batch, chain * batch.records + number, written, n * width)
-        for cell in range(_cells_used(table, top, n)):
-            raw(table.base)[cell] = raw(table.flow)[cell] = 0
-        refresh(table, _cells_used(table, top, n))
+        for counts in (dense.counts, dense.seen):
+            _copy_used(dense, counts, counts, stride, top, 0)
+            for cell in range(3 * _part(stride)):  # where the links of 0 wrote
+                raw(counts)[cell] = 0

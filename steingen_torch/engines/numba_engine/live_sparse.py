@@ -9,8 +9,8 @@ from typing import NamedTuple
 from steingen_torch.engines.numba_engine.bit_rows import has_bit, toggle_bit, words
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
 from steingen_torch.engines.numba_engine.flow_table import FlowTable, refresh, wants_edge
-from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, poll, raw
-from steingen_torch.engines.numba_engine.near import mark
+from steingen_torch.engines.numba_engine.jit import Array, helper, hot_loop, kernel, not_inlined, poll, raw
+from steingen_torch.engines.numba_engine.near import fetch_ahead, mark
 from steingen_torch.engines.numba_engine.threads import DONE
 
 __all__ = ["CHANGES", "ORIGIN", "POOL_USED", "TOP_COMMON", "TOP_DEGREE", "Sparse", "advance", "insert_edges", "list_edges"]
@@ -190,15 +190,43 @@ def insert_edges(graph: Sparse, table: FlowTable, pairs: Array, done: int, contr
     return done
 
 
+@hot_loop
+def _skip_far(
+    block: Array, t: int, count: int, near: Array, width: int, degrees: Array, groups: Array,
+    shift: int, layer: int, base: Array, flow: Array,
+) -> int:
+    """Pass over the steps that land on a far pair and leave it empty: nearly all of them."""
+    not_inlined()
+    while t < count:
+        i, j, uniform = read_draw(block, t)
+        fetch_ahead(near, width, block, t)
+        cell = ORIGIN + shift * (degrees[i] + degrees[j])
+        if layer:
+            cell += layer * (groups[i] == groups[j])
+        if has_bit(near, width, i, j) or wants_edge(base, flow, cell, uniform):
+            break
+        t += 1
+    return t
+
+
 @kernel
 def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, control: Array) -> int:
     """Take steps while there is room. Returns the number of the next one."""
     marks, width = raw(graph.marks), words(graph.n)
+    base, flow = raw(table.seen_base), raw(table.seen_flow)
+    layer = 4 * graph.degree_room * (table.layers - 1)
     while step < stop:
         count = draw_block(graph.block, key, step, stop, graph.n, control)
         if count == 0:
             break
-        for t in range(count):
+        t = -1
+        while True:
+            t = _skip_far(
+                raw(graph.block), t + 1, count, raw(graph.near), width, raw(graph.degrees),
+                raw(graph.groups), 2 * table.two_stars, layer, base, flow,
+            )  # fmt: skip
+            if t == count:
+                break
             i, j, uniform = read_draw(graph.block, t)
             link, cell = 0, _cell(graph, table, i, j, 0)
             if has_bit(graph.near, width, i, j):
@@ -207,7 +235,7 @@ def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, con
                 cell -= 4 * (link & 1) * table.two_stars
                 if link == 0:
                     toggle_bit(graph.near, width, i, j)
-            if wants_edge(table, cell, uniform) != link & 1:
+            if wants_edge(base, flow, cell, uniform) != link & 1:
                 if not has_room(graph):
                     control[DONE] -= count - t
                     return step + t

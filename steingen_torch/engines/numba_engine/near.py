@@ -5,9 +5,17 @@ Removing an edge leaves bits set; the next step on such a pair clears its bit.
 """
 
 from steingen_torch.engines.numba_engine.bit_rows import Batch
-from steingen_torch.engines.numba_engine.jit import Array, drop_lowest, helper, lowest_bit, raw
+from steingen_torch.engines.numba_engine.draws import read_draw
+from steingen_torch.engines.numba_engine.jit import Array, drop_lowest, helper, lowest_bit, prefetch, raw
 
-__all__ = ["mark", "mark_around", "mark_start", "worth_marking"]
+__all__ = ["fetch_ahead", "mark", "mark_around", "mark_start", "worth_marking"]
+
+
+@helper
+def fetch_ahead(near: Array, width: int, block: Array, t: int) -> None:
+    """The draws are known in advance, so the cache miss of a later step can start now."""
+    i, j, _ = read_draw(block, t + 24)
+    prefetch(raw(near), i * width + (j >> 6))
 
 
 @helper

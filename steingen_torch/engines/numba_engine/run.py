@@ -22,8 +22,8 @@ _Part = tuple[np.ndarray, np.ndarray]  # edge counts and pairs
 def suits_sparse_kernel(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Whether walking two hops beats a pass over all vertices. The constants are measured."""
     walk = (2 * edges / np.maximum(sizes, 1)) ** 2
-    # Beyond 16,000 vertices the dense kernel's cells would overflow 32 bits.
-    return (sizes > 200 + 6 * walk) | (sizes > 16_000)
+    # Beyond 8,000 vertices the dense kernel's cells would overflow 32 bits.
+    return (sizes > 200 + 6 * walk) | (sizes > 8_000)
 
 
 def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
@@ -113,7 +113,7 @@ class _Job:
         rule = self.rule
         if isinstance(rule, LiveTable):
             grouped = self.groups is not None
-            live_dense.run_live_dense(batch, *live_dense.dense_for(rule, self.pooled, n, grouped))
+            live_dense.run_live_dense(batch, live_dense.dense_for(rule, self.pooled, n, grouped))
         elif isinstance(rule, AnchoredRule):
             anchored.run_anchored(batch, anchored.anchors_for(rule), np.empty_like(batch.rows))
         elif self.sizes.max() <= 64:
