@@ -31,7 +31,9 @@ class LiveTable:
     pooled_has_start: bool = False
 
     def check_range(self, num_nodes: int) -> None:
-        total = int(self.pooled.pairs.sum()) + (0 if self.pooled_has_start else num_pairs(num_nodes))
+        total = int(self.pooled.pairs.sum()) + (
+            0 if self.pooled_has_start else num_pairs(num_nodes)
+        )
         _check_pairs(total)
 
 

@@ -12,7 +12,17 @@ from torch import Tensor
 
 from steingen_torch.errors import check_integer
 
-__all__ = ["GOLDEN", "GOLDEN_32", "MIX_1", "MIX_2", "chain_keys", "draws", "mix", "resolve_seed"]
+__all__ = [
+    "GOLDEN",
+    "GOLDEN_32",
+    "MIX_1",
+    "MIX_2",
+    "chain_keys",
+    "draws",
+    "mix",
+    "resolve_seed",
+    "uniforms",
+]
 
 GOLDEN = 0x9E3779B97F4A7C15
 GOLDEN_32 = 0x9E3779B9
@@ -58,3 +68,9 @@ def draws(keys: Tensor, steps: Tensor, sizes: Tensor | int) -> tuple[Tensor, Ten
     second = (((scaled + uniform * GOLDEN_32) & _LOW) * (sizes - 1)) >> 32
     second = second + (second >= first)
     return torch.minimum(first, second), torch.maximum(first, second), uniform
+
+
+def uniforms(keys: Tensor, count: int) -> Tensor:
+    """float64 [B, count], strictly between 0 and 1, for generators that run no chain."""
+    words = mix(keys[:, None] + torch.arange(count, device=keys.device) * _signed(GOLDEN))
+    return (_shift_right(words, 12).double() + 0.5) / 2**52

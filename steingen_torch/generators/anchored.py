@@ -74,6 +74,8 @@ class AnchoredSteinGen(GlauberGenerator):
         # The gains count the pair's own edge where it is present, and the x terms take it out.
         x, common = view.present, view.triangles
         logits = at_both_ends(edge_gain) + 2 * x * at_both_ends(kd)
-        logits += common * (at_both_ends(triangle_gain) + (1 + common * (2 * x - 1)) * at_both_ends(kt))
+        logits += common * (
+            at_both_ends(triangle_gain) + (1 + common * (2 * x - 1)) * at_both_ends(kt)
+        )
         logits += view.sum_over_common(triangle_gain) + 2 * x * view.sum_over_common(kt)
         return torch.sigmoid(logits)

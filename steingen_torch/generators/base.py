@@ -1,5 +1,6 @@
 """What every generator offers."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.engines.rules import Progress
@@ -42,15 +43,20 @@ class Run:
 
 
 @contextmanager
-def progress_bar(
-    total: int, label: str, show: bool, delay: float = 0, initial: int = 0
-) -> Iterator[Progress]:
+def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterator[Progress]:
     """A bar that is told of fractions of an item, and counts whole ones."""
     layout = "{l_bar}{bar}| {n:,.0f}/{total:,} [{elapsed}<{remaining}]"
-    options: dict[str, Any] = {"delay": delay, "initial": initial, "bar_format": layout}
-    with tqdm(total=max(total, 1), desc=label, disable=not show, **options) as bar:
-        yield lambda done: bar.update(max(min(done, total - bar.n - 1e-9), 0))
-        bar.update(total - bar.n)
+    pause = 0.1 if sys.stderr and sys.stderr.isatty() else 2  # spare log files
+    with tqdm(
+        total=max(total, 1),
+        desc=label,
+        disable=not show,
+        delay=delay,
+        bar_format=layout,
+        mininterval=pause,
+    ) as bar:
+        yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))
+        bar.n = total
 
 
 class Generator(ABC):
@@ -135,7 +141,9 @@ class Generator(ABC):
 
     def _resolve_steps(self, steps: Any, engine: str, device: torch.device) -> int | None:
         if steps is not None or engine != "auto":
-            raise SteinGenError(f"{type(self).__name__} runs no chain, so it takes no steps or engine")
+            raise SteinGenError(
+                f"{type(self).__name__} runs no chain, so it takes no steps or engine"
+            )
         return None
 
     def _warn_before(self, run: Run) -> None:  # noqa: B027
@@ -190,5 +198,7 @@ class Generator(ABC):
 def fitted(state: State, name: str, shape: tuple[int, ...]) -> Tensor:
     """``state[name]`` on the CPU, if it has the shape that this graph and these options need."""
     if name not in state or tuple(state[name].shape) != shape:
-        raise SteinGenError(f"this state has no {name!r} of shape {list(shape)}; it is another model's")
+        raise SteinGenError(
+            f"this state has no {name!r} of shape {list(shape)}; it is another model's"
+        )
     return state[name].cpu()

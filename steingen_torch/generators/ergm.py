@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.rules import FixedTable
-from steingen_torch.errors import check_choice, check_integer, check_number, warn
+from steingen_torch.errors import check_choice, check_integer, check_number
 from steingen_torch.generators import ergm_fit
 from steingen_torch.generators.base import State, fitted
 from steingen_torch.generators.glauber import GlauberGenerator, default_steps
@@ -36,7 +36,9 @@ class ERGM(GlauberGenerator):
         triangles: The coefficient of the triangle count. (default: 0)
     """
 
-    _advice = "the model is degenerate; try fewer statistics, or AnchoredSteinGen (--method anchored)"
+    _advice = (
+        "the model is degenerate; try fewer statistics, or AnchoredSteinGen (--method anchored)"
+    )
 
     def __init__(
         self, num_nodes: int, edges: float = 0.0, two_stars: float = 0.0, triangles: float = 0.0
@@ -133,11 +135,9 @@ class ERGM(GlauberGenerator):
         named = dict(zip(_NAMES, self._coefficients, strict=True))
         return self._fit_options or {"num_nodes": self.num_nodes} | named
 
-    def _warn_after(self, edge_counts: Tensor) -> None:
-        super()._warn_after(edge_counts)
+    def _diagnose(self, edge_counts: Tensor) -> str | None:
+        if self._observed:
+            return super()._diagnose(edge_counts)
         full = float((edge_counts > 0.95 * num_pairs(self.num_nodes)).double().mean())
-        if not self._observed and self.edges < 0 and self.num_nodes > 5 and full >= 0.1:
-            warn(
-                f"the samples have exploded ({full:.0%} are nearly complete): the model is "
-                "degenerate; try smaller two-star and triangle coefficients"
-            )
+        surprising = self.edges < 0 and self.num_nodes > 5 and full >= 0.1
+        return f"exploded ({full:.0%} are nearly complete)" if surprising else None

@@ -5,12 +5,12 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.dispatch import resolve_device, run_chains
+from steingen_torch.engines.numba_engine.census import census
 from steingen_torch.engines.rules import Chains, FixedTable
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.generators.base import progress_bar
 from steingen_torch.generators.glauber import default_steps
-from steingen_torch.graphs.change import subgraph_counts
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.keys import Statistics, count_keys
 
@@ -39,7 +39,9 @@ def _mple(graphs: EdgeLists, statistics: Statistics, used: np.ndarray) -> np.nda
     from scipy.special import expit
 
     table = count_keys(graphs, statistics, None)
-    keys = np.stack([np.ones(len(table.codes)), table.stars.numpy(), table.common.numpy()], 1)[:, used]
+    keys = np.stack([np.ones(len(table.codes)), table.stars.numpy(), table.common.numpy()], 1)[
+        :, used
+    ]
     pairs, edges = table.pairs.numpy(), table.edges.numpy()
     ridge = 0.0
     if _separated(keys, pairs, edges):
@@ -58,7 +60,9 @@ def _mple(graphs: EdgeLists, statistics: Statistics, used: np.ndarray) -> np.nda
     for _ in range(200):
         q = expit(keys @ beta)
         curvature = (keys.T * (pairs * q * (1 - q))) @ keys + ridge * np.eye(len(beta))
-        step = np.linalg.lstsq(curvature, keys.T @ (edges - pairs * q) - ridge * beta, rcond=None)[0]
+        step = np.linalg.lstsq(curvature, keys.T @ (edges - pairs * q) - ridge * beta, rcond=None)[
+            0
+        ]
         while loss(beta + step) > loss(beta):
             step /= 2
         beta += step
@@ -83,7 +87,7 @@ def _match_moments(
     n, device = graphs.num_nodes, resolve_device(None)
     steps = 2 * default_steps(n) if method == "mle" else max(round(_CD_SWEEPS * num_pairs(n)), 1)
     count = -(-int(np.clip(_STEPS_PER_ROUND / steps, 32, 1024)) // len(graphs)) * len(graphs)
-    observed = subgraph_counts(graphs).double().numpy()[:, used]
+    observed = census(graphs).counts()[:, used]
     start_of = torch.arange(count) % len(graphs)
 
     def simulate(beta: np.ndarray, number: int) -> np.ndarray:
@@ -91,10 +95,8 @@ def _match_moments(
         keys = chain_keys(seed, number * count + torch.arange(count))
         chains = Chains(graphs, start_of, keys, torch.full((len(graphs), 1), steps))
         samples = run_chains(FixedTable.from_ergm(*beta), chains, device)
-        if samples.edge_counts.double().mean() > 4 * observed[:, 0].max() + 10 and n > 256:
-            return np.full((count, used.sum()), 1e12)  # exploded; counting triangles would be slow
         target = observed.mean(0) if method == "mle" else observed[start_of]
-        return subgraph_counts(samples).double().cpu().numpy()[:, used] - target
+        return census(samples).counts()[:, used] - target
 
     best, best_distance, best_gaps = beta, np.inf, np.zeros((1, 1))
     with progress_bar(_ROUNDS, f"fitting the {method.upper()}", True, delay=5) as progress:

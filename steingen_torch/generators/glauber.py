@@ -73,7 +73,9 @@ class GlauberGenerator(Generator):
             graphs[:, first : first + size] = records.unflatten(0, (-1, len(marks))).transpose(0, 1)
         return graphs
 
-    def plateau_steps(self, *, device: torch.device | str | None = None, engine: str = "auto") -> int:
+    def plateau_steps(
+        self, *, device: torch.device | str | None = None, engine: str = "auto"
+    ) -> int:
         """The steps after which the mean Hamming distance from the start has levelled off.
 
         That is the first quarter of a sweep at which the last sweep (N steps) added under 1%, and
@@ -137,7 +139,10 @@ class GlauberGenerator(Generator):
             chains = replace(chains, groups=self._groups.repeat(len(starts)))
         return run_chains(self._rule, chains, run.device, run.engine, run.progress)
 
-    def _warn_after(self, edge_counts: Tensor) -> None:
+    def _diagnose(self, edge_counts: Tensor) -> str | None:
         observed = [graph.num_edges for graph in self._observed]
-        if observed and (finding := diagnose(edge_counts, observed, num_pairs(self.num_nodes))):
+        return diagnose(edge_counts, observed, num_pairs(self.num_nodes))
+
+    def _warn_after(self, edge_counts: Tensor) -> None:
+        if finding := self._diagnose(edge_counts):
             warn(f"the samples have {finding}; {self._advice}")

@@ -42,7 +42,9 @@ class SteinGen(GlauberGenerator):
         self.num_nodes = self._observed[0].num_nodes
         if isinstance(groups, str):
             if groups not in self._observed[0].attributes:
-                raise SteinGenError(f"the graph has no vertex attribute {groups!r} to use as groups")
+                raise SteinGenError(
+                    f"the graph has no vertex attribute {groups!r} to use as groups"
+                )
             groups = self._observed[0].attributes[groups]
         self._groups = None if groups is None else group_numbers(groups, self.num_nodes)
         if reestimate_every is None:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of, ranges
 
-__all__ = ["PairView", "all_pairs", "common_neighbours", "subgraph_counts", "vertex_triangles"]
+__all__ = ["PairView", "all_pairs", "common_neighbours", "vertex_triangles"]
 
 _DENSE_UP_TO = 256  # vertices; above this, walking neighbour lists beats a matrix product
 _CHUNK = 2**22  # elements in a temporary tensor
@@ -122,10 +122,3 @@ def vertex_triangles(edges: PairView) -> Tensor:
     for end in (edges.first, edges.second):
         twice.view(-1).index_add_(0, edges.owners * twice.shape[1] + end, edges.triangles)
     return twice // 2
-
-
-def subgraph_counts(graphs: EdgeLists) -> Tensor:
-    """int64 [B, 3]: edges, two-stars and triangles."""
-    edges = PairView.edges(graphs)
-    two_stars = (edges.degrees * (edges.degrees - 1) // 2).sum(1)
-    return torch.stack([graphs.edge_counts, two_stars, vertex_triangles(edges).sum(1) // 3], dim=1)

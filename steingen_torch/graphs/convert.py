@@ -10,10 +10,17 @@ from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.graph import Graph, Reduction, simplify
 from steingen_torch.graphs.limits import check_vertices
 
-__all__ = ["check_matrix", "convert", "is_edge_attribute", "is_instance"]
+__all__ = [
+    "Converted",
+    "attribute_column",
+    "check_matrix",
+    "convert",
+    "is_edge_attribute",
+    "is_instance",
+    "matrix_entries",
+]
 
 _STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
-_HELD_OUT = ("edge_label", "edge_label_index")
 
 Converted = tuple[Graph, list[str]]
 
@@ -35,7 +42,7 @@ def convert(value: Any) -> Converted:
         return _from_networkx(value)
     if isinstance(value, torch.Tensor | np.ndarray) or hasattr(value, "tocoo"):
         check_matrix(tuple(value.shape), value.dtype)
-        pairs, reduction = simplify(value.shape[0], *_matrix_entries(value))
+        pairs, reduction = simplify(value.shape[0], *matrix_entries(value))
         return Graph(value.shape[0], pairs), reduction.changes(directed=True)
     raise SteinGenError(
         f"a {type(value).__name__} is not a graph; pass a PyG Data, a networkx graph, "
@@ -52,7 +59,7 @@ def check_matrix(shape: tuple[int, ...], dtype: Any) -> None:
         raise SteinGenError(f"an adjacency matrix must hold real numbers, not {dtype}")
 
 
-def _matrix_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def matrix_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if isinstance(matrix, torch.Tensor):
         entries = matrix.detach().to_sparse_coo().coalesce().cpu()
         (rows, columns), values = entries.indices().numpy(), entries.values().double().numpy()
@@ -72,14 +79,14 @@ def is_edge_attribute(data: Any, key: str) -> bool:
     PyG guesses from lengths alone, so it takes held-out links for attributes when their number
     happens to match, and an ``x`` when there are as many vertices as edges.
     """
-    if key.endswith(_HELD_OUT) or "index" in key or key in ("y", "batch", "ptr"):
+    if f"{key}_index" in data or "index" in key or key in ("y", "batch", "ptr"):
         return False
     value = data[key]
     if not isinstance(value, torch.Tensor | np.ndarray | list | tuple):
         return False
     if getattr(value, "ndim", 1) == 0 or len(value) != data.edge_index.shape[1]:
         return False
-    if "edge" in key:
+    if "edge" in key or key == "weight":
         return True
     return len(value) not in (data.num_nodes, getattr(data, "num_graphs", 1))
 
@@ -99,7 +106,9 @@ def _from_pyg(data: Any) -> Converted:
     dropped = [key for key in keys if is_edge_attribute(data, key)]
     changes = reduction.changes(directed=True)
     if dropped and reduction.edges:
-        changes.append(f"dropped the weights or attributes ({', '.join(dropped)}) of {len(pairs)} edges")
+        changes.append(
+            f"dropped the weights or attributes ({', '.join(dropped)}) of {len(pairs)} edges"
+        )
     names = list(data.vertex_names) if "vertex_names" in data else None
     if names is not None and len(names) != num_nodes:
         raise SteinGenError(f"there are {len(names)} vertex_names for {num_nodes} vertices")
@@ -119,14 +128,14 @@ def _from_networkx(graph: Any) -> Converted:
     records = [graph.nodes[name] for name in names]
     keys = dict.fromkeys(key for record in records for key in record if isinstance(key, str))
     attributes = {
-        key: _column([record.get(key) for record in records])
+        key: attribute_column([record.get(key) for record in records])
         for key in keys
         if key not in _STRUCTURE
     }
     return Graph(len(names), pairs, names, attributes), reduction.changes(graph.is_directed())
 
 
-def _column(values: list[Any]) -> Any:
+def attribute_column(values: list[Any]) -> Any:
     """A tensor where the values are numbers, or arrays of one shape; otherwise the list."""
     try:
         array = np.asarray(values)

@@ -10,7 +10,15 @@ from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_vertices
 
-__all__ = ["Graph", "Reduction", "match_vertices", "simplify", "stack", "unite_vertices"]
+__all__ = [
+    "Graph",
+    "Reduction",
+    "largest_component",
+    "match_vertices",
+    "simplify",
+    "stack",
+    "unite_vertices",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +132,9 @@ def unite_vertices(graphs: list[Graph]) -> list[Graph]:
     if len(graphs) == 1 or all(graph.names is None for graph in graphs):
         return graphs
     if any(graph.names is None for graph in graphs):
-        raise SteinGenError("only some of these graphs name their vertices, so they cannot be matched")
+        raise SteinGenError(
+            "only some of these graphs name their vertices, so they cannot be matched"
+        )
     # One file's 7 is another's "7", where that one also has names that are not numbers.
     united: dict[str, Any] = {}
     for graph in graphs:
@@ -142,3 +152,16 @@ def unite_vertices(graphs: list[Graph]) -> list[Graph]:
         else graph.renumbered(np.array([numbers[str(name)] for name in graph.labels]), names)
         for graph in graphs
     ]
+
+
+def largest_component(graph: Graph) -> tuple[Graph, np.ndarray]:
+    """The component, and the old numbers of its vertices."""
+    from scipy.sparse import coo_array, csgraph
+
+    ends = tuple(graph.pairs.numpy().T)
+    matrix = coo_array((np.ones(graph.num_edges), ends), shape=(graph.num_nodes,) * 2)
+    components = csgraph.connected_components(matrix, directed=False)[1]
+    members = np.flatnonzero(components == np.bincount(components).argmax())
+    numbers, labels = np.full(graph.num_nodes, -1), graph.labels
+    numbers[members] = np.arange(len(members))
+    return graph.renumbered(numbers, [labels[v] for v in members]), members

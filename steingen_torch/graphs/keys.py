@@ -75,7 +75,9 @@ class KeyCounts:
         """Whether every key has q = 0 or 1, so that no step can change a counted graph."""
         return bool(((self.edges == 0) | (self.edges == self.pairs)).all())
 
-    def probabilities(self, view: PairView, statistics: Statistics, groups: Tensor | None) -> Tensor:
+    def probabilities(
+        self, view: PairView, statistics: Statistics, groups: Tensor | None
+    ) -> Tensor:
         """q of each pair in the view; 0 for a key that was never seen."""
         device, zero = view.first.device, torch.zeros_like(view.first)
         if groups is not None:
@@ -96,7 +98,9 @@ def group_numbers(labels: Any, num_nodes: int) -> Tensor:
     if getattr(labels, "ndim", 1) == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if getattr(labels, "ndim", 1) != 1 or not hasattr(labels, "__len__"):
-        raise SteinGenError("groups must hold one label for each vertex; use argmax on one-hot rows")
+        raise SteinGenError(
+            "groups must hold one label for each vertex; use argmax on one-hot rows"
+        )
     if len(labels) != num_nodes:
         raise SteinGenError(f"groups has {len(labels)} labels, but there are {num_nodes} vertices")
     values = labels.tolist() if hasattr(labels, "tolist") else list(labels)
@@ -153,7 +157,9 @@ def _by_degree_class(
         histogram = np.bincount(members, minlength=1)
         ordered = np.convolve(histogram, histogram)
         ordered[::2] -= histogram
-        return _part(_encode(0, same_group, np.arange(len(ordered))), sign * ordered // 2, 0 * ordered)
+        return _part(
+            _encode(0, same_group, np.arange(len(ordered))), sign * ordered // 2, 0 * ordered
+        )
 
     for start, stop in zip(starts[:-1], starts[1:], strict=True):
         yield pairs_among(degrees[start:stop], 0, 1)

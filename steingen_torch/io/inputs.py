@@ -109,6 +109,8 @@ def as_edge_lists(value: Any, like: Graph | None = None) -> EdgeLists:
     """A batch of graphs of one size, on the device where they are, in the vertex order of ``like``."""
     if isinstance(value, EdgeLists):
         return value
+    if hasattr(value, "_edge_lists"):  # a stored dataset, which need not go through PyG
+        return value._edge_lists()
     if isinstance(value, Tensor) and value.dtype == torch.bool and value.layout == torch.strided:
         batch = value[None] if value.dim() == 2 else value
         if batch.dim() == 3 and len(batch) and batch.shape[1] == batch.shape[2]:
@@ -140,7 +142,11 @@ def _with_like(graphs: Any, like: Any) -> tuple[EdgeLists, Graph | None] | None:
         return None
     # Only the names and features of `like` are used, so what its edges need is of no interest.
     reference = None if like is None else _convert_all(like)[0][0]
-    if reference is None and not isinstance(graphs, Tensor | np.ndarray) and not _is_collection(graphs):
+    if (
+        reference is None
+        and not isinstance(graphs, Tensor | np.ndarray)
+        and not _is_collection(graphs)
+    ):
         graphs = reference = as_graph(graphs)
     return as_edge_lists(graphs, reference), reference
 

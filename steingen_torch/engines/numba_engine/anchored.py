@@ -23,7 +23,12 @@ from steingen_torch.engines.numba_engine.jit import (
     lowest_bit,
     raw,
 )
-from steingen_torch.engines.numba_engine.near import fetch_ahead, mark_around, mark_start, worth_marking
+from steingen_torch.engines.numba_engine.near import (
+    fetch_ahead,
+    mark_around,
+    mark_start,
+    worth_marking,
+)
 from steingen_torch.engines.rules import AnchoredRule
 
 __all__ = ["Anchors", "anchors_for", "run_anchored"]
@@ -77,7 +82,9 @@ def _near_logit(rows: Array, anchors: Anchors, width: int, i: int, j: int) -> tu
 
 
 @helper
-def _flip(batch: Batch, anchors: Anchors, width: int, i: int, j: int, common: int, sign: int) -> None:
+def _flip(
+    batch: Batch, anchors: Anchors, width: int, i: int, j: int, common: int, sign: int
+) -> None:
     kt, gain, rows = raw(anchors.kt), raw(anchors.triangle_gain), raw(batch.rows)
     toggle_edge(batch, width, i, j, sign)
     for end in (i, j):
@@ -92,7 +99,9 @@ def _flip(batch: Batch, anchors: Anchors, width: int, i: int, j: int, common: in
 
 
 @helper
-def _steps(batch: Batch, anchors: Anchors, near: Array, count: int, width: int, sparse: bool) -> int:
+def _steps(
+    batch: Batch, anchors: Anchors, near: Array, count: int, width: int, sparse: bool
+) -> int:
     """Returns the change in the number of edges."""
     edge_gain, gained = raw(anchors.edge_gain), 0
     for t in range(count):
@@ -124,7 +133,9 @@ def run_anchored(batch: Batch, anchors: Anchors, near: Array) -> None:
         for number in range(batch.records):
             stop = raw(batch.checkpoints)[start * batch.records + number]
             while step < stop:
-                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                count = draw_block(
+                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
+                )
                 if count == 0:
                     return
                 step += count

@@ -16,8 +16,21 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
-from steingen_torch.engines.numba_engine.jit import Array, helper, hot_loop, kernel, not_inlined, popcount, raw
-from steingen_torch.engines.numba_engine.near import fetch_ahead, mark_around, mark_start, worth_marking
+from steingen_torch.engines.numba_engine.jit import (
+    Array,
+    helper,
+    hot_loop,
+    kernel,
+    not_inlined,
+    popcount,
+    raw,
+)
+from steingen_torch.engines.numba_engine.near import (
+    fetch_ahead,
+    mark_around,
+    mark_start,
+    worth_marking,
+)
 from steingen_torch.engines.rules import FixedTable
 
 __all__ = ["Lookup", "lookup_for", "run_one_word", "run_wide"]
@@ -42,7 +55,9 @@ def lookup_for(rule: FixedTable, num_nodes: int) -> Lookup:
     common, stars = torch.arange(shape[0])[:, None, None], torch.arange(shape[1])
     base, per_star, per_triangle = rule.coefficients
     knots = logistic.sigmoid_knots()
-    table = logistic.threshold(base + per_star * stars + per_triangle * common, knots).repeat(1, 2, 1)
+    table = logistic.threshold(base + per_star * stars + per_triangle * common, knots).repeat(
+        1, 2, 1
+    )
     table[:height, :, :width] = rule.thresholds[: shape[0], :, : shape[1]]
     used = rule.statistics
     table = table[common.flatten() * used.triangles][:, :, stars * used.two_stars]
@@ -57,7 +72,9 @@ def _same_group(batch: Batch, first_vertex: int, i: int, j: int) -> int:
 
 
 @hot_loop
-def _one_word_steps(block: Array, count: int, rows: Array, thresholds: Array, groups: Array, first_vertex: int) -> None:
+def _one_word_steps(
+    block: Array, count: int, rows: Array, thresholds: Array, groups: Array, first_vertex: int
+) -> None:
     """The step has no branch, since a change is too frequent to predict."""
     not_inlined()
     for t in range(count):
@@ -81,7 +98,9 @@ def run_one_word(batch: Batch, lookup: Lookup) -> None:
         for number in range(batch.records):
             stop = raw(batch.checkpoints)[start * batch.records + number]
             while step < stop:
-                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                count = draw_block(
+                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
+                )
                 if count == 0:
                     return
                 step += count
@@ -153,7 +172,9 @@ def run_wide(batch: Batch, lookup: Lookup, near: np.ndarray) -> None:
         for number in range(batch.records):
             stop = raw(batch.checkpoints)[start * batch.records + number]
             while step < stop:
-                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                count = draw_block(
+                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
+                )
                 if count == 0:
                     return
                 step += count

@@ -15,7 +15,20 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-__all__ = ["Array", "address", "drop_lowest", "helper", "hot_loop", "kernel", "lowest_bit", "not_inlined", "poll", "popcount", "prefetch", "raw"]
+__all__ = [
+    "Array",
+    "address",
+    "drop_lowest",
+    "helper",
+    "hot_loop",
+    "kernel",
+    "lowest_bit",
+    "not_inlined",
+    "poll",
+    "popcount",
+    "prefetch",
+    "raw",
+]
 
 Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of one
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -111,7 +111,12 @@ def _link_start(batch: Batch, dense: Dense, start: int, n: int, width: int) -> N
 @helper
 def _count_start(batch: Batch, dense: Dense, n: int) -> int:
     """Fill the table. Returns a bound on the common neighbours, and half the two-stars, in it."""
-    links, shifts, counts, stride = raw(dense.links), raw(dense.shifts), raw(dense.counts), _stride(n)
+    links, shifts, counts, stride = (
+        raw(dense.links),
+        raw(dense.shifts),
+        raw(dense.counts),
+        _stride(n),
+    )
     for slot in range(n * stride):
         links[slot] = raw(dense.first_links)[slot]
     top = 0
@@ -167,7 +172,9 @@ def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amoun
             joined = builder.ashr(builder.shl(old[1 - side], top_bit), top_bit)
             cell = builder.add(builder.add(old[side], shift), own)
             builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=4)
-            builder.store(builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=4)
+            builder.store(
+                builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=4
+            )
         return context.get_dummy_value()
 
     return types.none(links, shifts, cells, places, amounts), generate
@@ -175,7 +182,15 @@ def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amoun
 
 @helper
 def _flip(
-    batch: Batch, dense: Dense, n: int, stride: int, width: int, i: int, j: int, shift: int, rise: int
+    batch: Batch,
+    dense: Dense,
+    n: int,
+    stride: int,
+    width: int,
+    i: int,
+    j: int,
+    shift: int,
+    rise: int,
 ) -> None:
     """``shift`` and ``rise`` are the distances to the next two-star and common-neighbour count."""
     links, shifts, cells = raw(dense.links), raw(dense.shifts), raw(dense.cells)
@@ -192,7 +207,9 @@ def _flip(
         own_i, own_j = shifts[i] - shift * present, shifts[j] - shift * present
         amounts = (own_i, own_j, part - rise * present, sign * rise)
         for piece in range((n + _LANES - 1) >> 3):
-            _eight_pairs(links, shifts, cells, (piece << 3, i * stride, j * stride, stride), amounts)
+            _eight_pairs(
+                links, shifts, cells, (piece << 3, i * stride, j * stride, stride), amounts
+            )
         shifts[i] += shift * sign
         shifts[j] += shift * sign
         for piece in range((n + 3) >> 2):
@@ -219,7 +236,9 @@ def _count(seen: Array, cell: int, part: int, shift: int, rise: int) -> int:
 
 
 @helper
-def _copy_used(dense: Dense, source: Array, target: Array, stride: int, top: int, keep: int) -> None:
+def _copy_used(
+    dense: Dense, source: Array, target: Array, stride: int, top: int, keep: int
+) -> None:
     """Copy the cells that degrees up to ``top`` can reach, or with ``keep`` = 0 clear them."""
     first = 3 * dense.layers
     for part in range(first, first * (top * dense.triangles + 2)):
@@ -230,8 +249,16 @@ def _copy_used(dense: Dense, source: Array, target: Array, stride: int, top: int
 
 @helper
 def _steps(
-    batch: Batch, dense: Dense, n: int, count: int, top: int, pending: int,
-    stride: int, width: int, shift: int, rise: int,
+    batch: Batch,
+    dense: Dense,
+    n: int,
+    count: int,
+    top: int,
+    pending: int,
+    stride: int,
+    width: int,
+    shift: int,
+    rise: int,
 ) -> tuple[int, int]:
     """Returns the new bound on the degrees, and the changes since the last refresh."""
     links, shifts, seen, part = raw(dense.links), raw(dense.shifts), raw(dense.seen), _part(stride)
@@ -239,7 +266,10 @@ def _steps(
         i, j, uniform = read_draw(batch.block, t)
         cell = links[i * stride + j] + shifts[i] + shifts[j]
         key = cell & ~1
-        empty, edges = _count(seen, key, part, shift, rise), _count(seen, key + 1, part, shift, rise)
+        empty, edges = (
+            _count(seen, key, part, shift, rise),
+            _count(seen, key + 1, part, shift, rise),
+        )
         if below_share(uniform, empty, edges) != cell & 1:
             _flip(batch, dense, n, stride, width, i, j, shift, rise)
             top = max(top, raw(batch.degrees)[i], raw(batch.degrees)[j])
@@ -279,14 +309,18 @@ def run_live_dense(batch: Batch, dense: Dense) -> None:
         for number in range(batch.records):
             stop = raw(batch.checkpoints)[start * batch.records + number]
             while step < stop:
-                count = draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
+                count = draw_block(
+                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
+                )
                 if count == 0:
                     return
                 step += count
                 if default and n <= _SMALL:
                     top, pending = _default_steps(batch, dense, n, count, top)
                 else:
-                    top, pending = _steps(batch, dense, n, count, top, pending, stride, width, shift, rise)
+                    top, pending = _steps(
+                        batch, dense, n, count, top, pending, stride, width, shift, rise
+                    )
             written = record(batch, chain * batch.records + number, written, n * width)
         for counts in (dense.counts, dense.seen):
             _copy_used(dense, counts, counts, stride, top, 0)

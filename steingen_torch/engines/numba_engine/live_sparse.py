@@ -9,11 +9,29 @@ from typing import NamedTuple
 from steingen_torch.engines.numba_engine.bit_rows import has_bit, toggle_bit, words
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
 from steingen_torch.engines.numba_engine.flow_table import FlowTable, refresh, wants_edge
-from steingen_torch.engines.numba_engine.jit import Array, helper, hot_loop, kernel, not_inlined, poll, raw
+from steingen_torch.engines.numba_engine.jit import (
+    Array,
+    helper,
+    hot_loop,
+    kernel,
+    not_inlined,
+    poll,
+    raw,
+)
 from steingen_torch.engines.numba_engine.near import fetch_ahead, mark
 from steingen_torch.engines.numba_engine.threads import DONE
 
-__all__ = ["CHANGES", "ORIGIN", "POOL_USED", "TOP_COMMON", "TOP_DEGREE", "Sparse", "advance", "insert_edges", "list_edges"]
+__all__ = [
+    "CHANGES",
+    "ORIGIN",
+    "POOL_USED",
+    "TOP_COMMON",
+    "TOP_DEGREE",
+    "Sparse",
+    "advance",
+    "insert_edges",
+    "list_edges",
+]
 
 ORIGIN = 2
 POOL_USED, TOP_DEGREE, TOP_COMMON, CHANGES = range(4)  # the slots of `Sparse.marks`
@@ -192,8 +210,17 @@ def insert_edges(graph: Sparse, table: FlowTable, pairs: Array, done: int, contr
 
 @hot_loop
 def _skip_far(
-    block: Array, t: int, count: int, near: Array, width: int, degrees: Array, groups: Array,
-    shift: int, layer: int, base: Array, flow: Array,
+    block: Array,
+    t: int,
+    count: int,
+    near: Array,
+    width: int,
+    degrees: Array,
+    groups: Array,
+    shift: int,
+    layer: int,
+    base: Array,
+    flow: Array,
 ) -> int:
     """Pass over the steps that land on a far pair and leave it empty: nearly all of them."""
     not_inlined()

@@ -13,7 +13,7 @@ from steingen_torch.engines.numba_engine.threads import run_tasks, split_evenly
 from steingen_torch.engines.rules import AnchoredRule, Chains, FixedTable, LiveTable, Progress, Rule
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 
-__all__ = ["run", "suits_sparse_kernel"]
+__all__ = ["bytes_per_thread", "run", "suits_sparse_kernel"]
 
 _TASK_BYTES = 2**24  # of recorded bit rows
 _Part = tuple[np.ndarray, np.ndarray]  # edge counts and pairs
@@ -24,6 +24,13 @@ def suits_sparse_kernel(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     walk = (2 * edges / np.maximum(sizes, 1)) ** 2
     # Beyond 8,000 vertices the dense kernel's cells would overflow 32 bits.
     return (sizes > 200 + 6 * walk) | (sizes > 8_000)
+
+
+def bytes_per_thread(n: int, edges: int) -> int:
+    """A rough figure for SteinGen: the chain's own state, and the part of its table in use."""
+    if suits_sparse_kernel(np.array(n), np.array(edges)):
+        return n * n // 8 + 64 * (n + edges) + 2**21
+    return 8 * n * n + 48 * n * min(4 * edges // n + 8, n) + 2**14
 
 
 def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
@@ -38,11 +45,15 @@ def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
     work = steps + int((job.sizes[job.start_of] ** 2).sum()) // 64
     largest = int(job.sizes[job.start_of[on_rows]].max(initial=1))
     most = _TASK_BYTES // (8 * _row_words(max(largest, 1)) * job.records)
-    tasks = [partial(job.on_bit_rows, on_rows[part]) for part in split_evenly(len(on_rows), work, most)]
+    tasks = [
+        partial(job.on_bit_rows, on_rows[part]) for part in split_evenly(len(on_rows), work, most)
+    ]
     tasks += [partial(job.on_lists, chain) for chain in on_lists]
     parts = run_tasks(tasks, work, lambda done: progress(done * len(chains) / max(steps, 1)))
 
-    counts, pairs = (torch.from_numpy(np.concatenate(column)) for column in zip(*parts, strict=True))
+    counts, pairs = (
+        torch.from_numpy(np.concatenate(column)) for column in zip(*parts, strict=True)
+    )
     sizes = torch.from_numpy(job.sizes[job.start_of[order]].repeat(job.records))
     graphs = EdgeLists(sizes, offsets_of(counts), pairs)
     if len(on_rows) and len(on_lists):

@@ -48,7 +48,9 @@ class SparseChain:
     def edges_at(self, key: int, stop: int) -> np.ndarray:
         """Run on to step ``stop``, and return the sorted pairs."""
         while not self.control[STOP]:
-            self.step = live_sparse.advance(self.graph, self.table, key, self.step, stop, self.control)
+            self.step = live_sparse.advance(
+                self.graph, self.table, key, self.step, stop, self.control
+            )
             if self.step == stop:
                 break
             self._grow()
@@ -92,7 +94,9 @@ def _empty_graph(
     room = np.bincount(pairs.ravel(), minlength=n) + 4
     degree_room = _room(max(room.max(), pooled[:, 2].max(initial=0) // 2))
     common_room = _room(pooled[:, 0].max(initial=8))
-    labels = np.zeros(n, np.int64) if groups is None else np.unique(groups, return_inverse=True)[1] + 1
+    labels = (
+        np.zeros(n, np.int64) if groups is None else np.unique(groups, return_inverse=True)[1] + 1
+    )
     members = np.bincount(labels)
     classes = np.zeros((len(members), degree_room), dtype=np.int32)
     classes[:, 0], classes[0, 0] = members, n

@@ -67,7 +67,9 @@ def _move_pairs(
         tl.debug_barrier()
         store_rows(links, n, end, k, link + 2 * sign * shared, counted & (shared == 1))
         if LIVE:
-            common, same, stars = _key(link, degree_sum, groups, end, k, TWO_STARS, TRIANGLES, LAYERS)
+            common, same, stars = _key(
+                link, degree_sum, groups, end, k, TWO_STARS, TRIANGLES, LAYERS
+            )
             cell = ((common * LAYERS + same) * width + stars) * 2 + (link & 1)
             move = 2 * sign * (shared * (TRIANGLES * LAYERS) * width + TWO_STARS)
             moves = counted & (move != 0)
@@ -76,7 +78,16 @@ def _move_pairs(
 
 
 @triton.jit(
-    do_not_specialize=["n", "budget", "height", "width", "every", "base", "per_star", "per_triangle"]
+    do_not_specialize=[
+        "n",
+        "budget",
+        "height",
+        "width",
+        "every",
+        "base",
+        "per_star",
+        "per_triangle",
+    ]
 )
 def table_kernel(
     links: Block,
@@ -125,7 +136,9 @@ def table_kernel(
         first, second, uniform = draw(key, steps, size)
         found = tl.load(links + first * n + second).to(tl.int32)
         degree_sum = tl.load(degrees + first) + tl.load(degrees + second)
-        common, same, stars = _key(found, degree_sum, groups, first, second, TWO_STARS, TRIANGLES, LAYERS)
+        common, same, stars = _key(
+            found, degree_sum, groups, first, second, TWO_STARS, TRIANGLES, LAYERS
+        )
         if LIVE:
             cell = ((common * LAYERS + same) * width + stars) * 2
             empty = tl.load(seen + cell, cache_modifier=".cg")

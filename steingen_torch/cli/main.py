@@ -1,0 +1,78 @@
+"""The ``steingen`` program: its commands, and how errors and warnings reach the terminal."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from steingen_torch import __version__
+from steingen_torch.cli.bench import bench
+from steingen_torch.cli.evaluate import evaluate
+from steingen_torch.cli.experiment import experiment
+from steingen_torch.cli.export import export
+from steingen_torch.cli.generate import generate
+from steingen_torch.cli.info import info
+from steingen_torch.errors import SteinGenError, SteinGenWarning
+
+__all__ = ["main"]
+
+
+@click.group(
+    commands=[generate, evaluate, export, info, experiment, bench],
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
+)
+@click.version_option(__version__, prog_name="steingen")
+def program() -> None:
+    """Make many synthetic graphs from one observed graph.
+
+    \b
+    Start with:
+      steingen generate karate --samples 10000 --seed 0 --out out/karate
+      steingen evaluate out/karate
+    """
+
+
+def _one_line(message: object) -> str:
+    """A file's text may be quoted in it, which must not drive the terminal."""
+    return "".join(c if c.isprintable() else " " for c in str(message))
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"warning: {_one_line(message)}", file=sys.stderr)
+
+
+def _fail(message: object, status: int = 2) -> NoReturn:
+    click.echo(f"error: {_one_line(message)}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SteinGenWarning)
+        warnings.filterwarnings("ignore", message=".*torch.jit.script.*")  # raised by importing PyG
+        warnings.showwarning = _show_warning
+        try:
+            program.main(arguments, prog_name="steingen", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+        except click.ClickException as error:
+            _fail(error.format_message())
+        except (click.Abort, KeyboardInterrupt):
+            _fail("interrupted", 130)
+        except SteinGenError as error:
+            _fail(error)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
+        except MemoryError:
+            _fail("out of memory")

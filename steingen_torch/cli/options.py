@@ -1,0 +1,69 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from steingen_torch.io.entries import ReadOptions
+
+__all__ = [
+    "METHOD_NAMES",
+    "STATISTICS",
+    "device_option",
+    "json_option",
+    "reading_options",
+    "take_read_options",
+]
+
+# Spelt out here, since their sources import torch. A test holds them together.
+METHOD_NAMES = ("steingen", "nr", "anchored", "mple", "cd", "mle", "cell", "netgan")
+FILE_FORMATS = (
+    "edgelist",
+    "matrix",
+    "mtx",
+    "graphml",
+    "gexf",
+    "gml",
+    "pajek",
+    "graph6",
+    "npy",
+    "npz",
+)
+STATISTICS = "E|E2S|ET|E2ST"
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+device_option = click.option("--device", help="cpu, cuda or cuda:N.  [default: cuda if present]")
+
+_READING = [
+    click.option("--format", metavar="NAME", help=f"The file's format: {', '.join(FILE_FORMATS)}."),
+    click.option(
+        "--columns", metavar="A,B[,W]", help="Source, target and weight, by name or counted from 1."
+    ),
+    click.option("--header/--no-header", default=None, help="Whether the first row is a header."),
+    click.option("--separator", help="One character, 'tab' or 'space'."),
+    click.option("--encoding", help="The text encoding, such as cp1251."),
+    click.option("--threshold", type=float, help="Keep only edges with at least this weight."),
+    click.option(
+        "--vertices",
+        metavar="FILE",
+        help="All vertices, one a row, each optionally with its group.",
+    ),
+    click.option(
+        "--largest-component", is_flag=True, help="Keep only the largest connected component."
+    ),
+]
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+def take_read_options(given: dict[str, Any]) -> "ReadOptions":
+    from steingen_torch.io.entries import ReadOptions
+
+    return ReadOptions(**{field.name: given.pop(field.name) for field in fields(ReadOptions)})

@@ -1,0 +1,111 @@
+"""Shortest paths on the CPU, by breadth-first search from 64 vertices at a time."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from steingen_torch.engines.numba_engine.jit import Array, kernel, poll, popcount, raw
+from steingen_torch.engines.numba_engine.threads import STOP, run_tasks, split_evenly
+from steingen_torch.evaluation.kernels import Flips
+from steingen_torch.evaluation.neighbours import neighbour_lists
+from steingen_torch.graphs.edge_lists import EdgeLists
+
+__all__ = ["distance_counts", "shortest_path_norms"]
+
+
+@kernel
+def _search(
+    list_starts: Array,
+    lists: Array,
+    i: int,
+    j: int,
+    sign: int,
+    weight: float,
+    words: Array,
+    counts: Array,
+    control: Array,
+) -> None:
+    """Add ``weight`` times the ordered pairs at each distance, with (i, j) flipped by ``sign``."""
+    starts, neighbours, bits, n = raw(list_starts), raw(lists), raw(words), len(list_starts) - 1
+    for block in range(0, n, 64):
+        if poll(control):
+            return
+        now, then = n, 2 * n  # the two frontiers; the first n words hold what has been reached
+        for v in range(n):
+            bits[v] = bits[now + v] = 1 << (v - block) if block <= v < block + 64 else 0
+        for distance in range(1, n):
+            found = 0
+            for v in range(n):
+                partner = j if v == i else i if v == j else -1
+                word = bits[now + partner] if sign > 0 and partner >= 0 else 0
+                for slot in range(starts[v], starts[v + 1]):
+                    word |= bits[now + neighbours[slot]] & -(neighbours[slot] != partner)
+                word &= ~bits[v]
+                bits[then + v] = word
+                bits[v] |= word
+                found += popcount(word)
+            if found == 0:
+                break
+            raw(counts)[distance] += weight * found
+            now, then = then, now
+
+
+@kernel
+def _flip_all(
+    starts: Array,
+    lists: Array,
+    first: Array,
+    second: Array,
+    signs: Array,
+    weights: Array,
+    words: Array,
+    counts: Array,
+    control: Array,
+) -> None:
+    for flip in range(len(first)):
+        if weights[flip]:
+            _search(
+                starts,
+                lists,
+                first[flip],
+                second[flip],
+                signs[flip],
+                weights[flip],
+                words,
+                counts,
+                control,
+            )
+
+
+def _rows(graphs: EdgeLists, flips: Flips | None, part: slice, control: np.ndarray) -> np.ndarray:
+    graphs, n = graphs[part], graphs.num_nodes
+    words, counts = np.empty(3 * n, dtype=np.int64), np.zeros((len(graphs), n + 1))
+    columns = [tensor[part].contiguous().numpy() for tensor in flips[1:]] if flips else []
+    for graph, (starts, lists) in enumerate(neighbour_lists(graphs)):
+        if control[STOP]:
+            break
+        weight = 1.0
+        if flips:
+            first, second, signs, weights = (column[graph] for column in columns)
+            _flip_all(starts, lists, first, second, signs, weights, words, counts[graph], control)
+            weight = -weights.sum()
+        _search(starts, lists, -1, -1, 0, weight, words, counts[graph], control)
+    return counts
+
+
+def _all_rows(graphs: EdgeLists, flips: Flips | None) -> np.ndarray:
+    searches = 1 if flips is None else flips.first.shape[1]
+    work = searches * (len(graphs.pairs) + len(graphs)) * (1 + graphs.num_nodes // 64)
+    parts = split_evenly(len(graphs), work, len(graphs))
+    return np.concatenate(run_tasks([partial(_rows, graphs, flips, part) for part in parts], work))
+
+
+def distance_counts(graphs: EdgeLists) -> np.ndarray:
+    """[B, n + 1]: the unordered pairs at each finite distance; column 0 is empty."""
+    return _all_rows(graphs, None) / 2
+
+
+def shortest_path_norms(flips: Flips) -> Tensor:
+    return torch.from_numpy(_all_rows(flips.graphs, flips)).square().sum(1)

@@ -1,0 +1,167 @@
+"""Monte Carlo tests with the Stein statistics."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from steingen_torch.engines.stream import chain_keys, resolve_seed
+from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
+from steingen_torch.evaluation.stein import Design, check_model, stein_statistics
+from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.io.inputs import as_edge_lists
+
+__all__ = ["Null", "SteinTest", "agrasst_test", "gkss_test"]
+
+_TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """The statistics of graphs drawn from the model. Pass it as ``null=`` to use it again."""
+
+    statistics: Tensor
+    problem: str | None  # what is wrong with the null graphs, if anything
+    _design: Design = field(repr=False)
+    _model: str = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class SteinTest:
+    """Each graph's squared statistic, p-value and decision."""
+
+    statistic: Tensor
+    p_value: Tensor
+    reject: Tensor
+    alpha: float
+    two_sided: bool
+    null: Null
+
+    @property
+    def rejection_rate(self) -> float:
+        return float(self.reject.double().mean())
+
+    @property
+    def num_pairs(self) -> int | None:
+        """How many pairs were resampled; ``None`` if the statistic is exact."""
+        return self.null._design.num_pairs
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rejection_rate": self.rejection_rate,
+            "alpha": self.alpha,
+            "two_sided": self.two_sided,
+            "kernel": self.null._design.kernel,
+            "resampled_pairs": self.num_pairs,
+            "null_graphs": len(self.null.statistics),
+            "null_problem": self.null.problem,
+            "statistic": self.statistic.tolist(),
+            "p_value": self.p_value.tolist(),
+            "reject": self.reject.tolist(),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"{int(self.reject.sum()):,} of {len(self.reject):,} graphs rejected "
+            f"({self.rejection_rate:.1%}) at level {self.alpha:g}; "
+            f"{'two' if self.two_sided else 'one'}-sided, {self.null._design}, "
+            f"{len(self.null.statistics):,} null graphs"
+            + (f". Unreliable: {self.null.problem}" if self.null.problem else "")
+        )
+
+
+def _identity(model: GlauberGenerator) -> str:
+    tensors = [*model.state_dict().values(), *(graph.pairs for graph in model._observed)]
+    digest = hashlib.sha256(repr((model.num_nodes, model._parameters())).encode())
+    for tensor in tensors:
+        digest.update(tensor.numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _simulate_null(
+    model: GlauberGenerator, design: Design, count: int, seed: int, device: torch.device
+) -> Null:
+    # With the user's own seed, the null graphs could be the very samples under test.
+    own_seed = int(chain_keys(seed, torch.tensor(-2))) % 2**63
+    statistics, edge_counts, done = [], [], 0
+    for batch in model._batches(torch.arange(count), model._plan(own_seed, device=device)):
+        statistics.append(stein_statistics(batch, model, design, own_seed, done))
+        edge_counts.append(batch.edge_counts)
+        done += len(batch)
+    finding = model._diagnose(torch.cat(edge_counts))
+    problem = f"the null graphs have {finding}" if finding else None
+    if isinstance(model, SteinGen) and model.frozen:
+        problem = "the null chain is frozen, so every null graph is a copy of the observed one"
+    return Null(torch.cat(statistics).cpu(), problem, design, _identity(model))
+
+
+def _p_values(statistics: Tensor, null: Tensor, two_sided: bool) -> Tensor:
+    null, slack = null.to(statistics.device).sort().values, _TIE * statistics + 1e-24
+    larger = len(null) - torch.searchsorted(null, statistics - slack)
+    if not two_sided:
+        return (1 + larger).double() / (1 + len(null))
+    smaller = torch.searchsorted(null, statistics + slack, right=True)
+    return (2 * (1 + torch.minimum(larger, smaller)).double() / (1 + len(null))).clamp(max=1)
+
+
+def gkss_test(
+    graphs: Any,
+    model: GlauberGenerator,
+    alpha: float = 0.05,
+    *,
+    kernel: str = "wl",
+    levels: int = 3,
+    pairs: int | str = "auto",
+    two_sided: bool = False,
+    null: int | Null = 200,
+    seed: int | None = None,
+) -> SteinTest:
+    """Test each graph against ``model``. The result has ``statistic``, ``p_value`` and ``reject``.
+
+    Args:
+        graphs, model, kernel, levels, pairs: As for :func:`gkss`.
+        alpha: The level. (default: 0.05)
+        two_sided: Also reject small statistics. The paper's one-sided test with ``"wl"`` cannot
+            see graphs that are too sparse. (default: ``False``)
+        null: How many graphs to draw from the model, or the ``null`` of an earlier result with
+            the same model and kernel. (default: 200)
+        seed: For the null graphs and for resampled pairs. (default: ``None``)
+    """
+    batch: EdgeLists = check_model(model)._own_size(as_edge_lists(graphs, model._like))
+    alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
+    design = Design.choose(batch.num_nodes, kernel, levels, pairs)
+    if not isinstance(null, Null):
+        null = _simulate_null(
+            model, design, check_integer("null", null, least=1), seed, batch.device
+        )
+    elif null._design != design:
+        raise SteinGenError(
+            f"this null was made for another statistic ({null._design}, not {design})"
+        )
+    elif null._model != _identity(model):
+        raise SteinGenError("this null was drawn from another model")
+    if null.problem:
+        warn(f"{null.problem}, so this test says little; try fewer statistics")
+    if (1 + two_sided) / (1 + len(null.statistics)) > alpha:
+        warn(
+            f"with {len(null.statistics)} null graphs no p-value can reach {alpha:g}; raise `null`"
+        )
+    statistics = stein_statistics(batch, model, design, seed)
+    p_values = _p_values(statistics, null.statistics, two_sided)
+    return SteinTest(statistics, p_values, p_values <= alpha, alpha, two_sided, null)
+
+
+def agrasst_test(
+    graphs: Any, observed: Any, statistics: str = "E2ST", alpha: float = 0.05, **options: Any
+) -> SteinTest:
+    """:func:`gkss_test`, whose options it takes, against SteinGen_nr estimated on ``observed``.
+
+    To judge any generator, turn it round: ``agrasst_test(observed_graph, its_samples)``.
+    """
+    return gkss_test(
+        graphs, SteinGen(observed, statistics, reestimate_every=None), alpha, **options
+    )

@@ -1,0 +1,79 @@
+"""Keep the samples with the smallest Stein statistic."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import check_integer
+from steingen_torch.evaluation.stein import Design, check_model, stein_statistics
+from steingen_torch.generators.base import Generator, Run, progress_bar
+from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.steingen import SteinGen
+
+__all__ = ["best_indices", "select"]
+
+
+def _judge(generator: Generator) -> GlauberGenerator:
+    if isinstance(generator, GlauberGenerator):
+        return generator
+    return SteinGen(generator._observed, reestimate_every=None)
+
+
+def best_indices(
+    generator: Generator,
+    keep: int,
+    candidates: int,
+    run: Run,
+    show_progress: bool,
+    model: GlauberGenerator | None = None,
+    kernel: str = "wl",
+    pairs: int | str = "auto",
+) -> Tensor:
+    """The indices of the best samples, best first. Only their scores are held in memory."""
+    check_integer("candidates", candidates, least=check_integer("num_samples", keep, least=1))
+    judge = _judge(generator) if model is None else check_model(model)
+    design = Design.choose(generator.num_nodes, kernel, 3, pairs)
+    scores, done = (
+        torch.empty(candidates, dtype=torch.float32),
+        0,
+    )  # rounding turns near ties into ties
+    with progress_bar(candidates, "scoring", show_progress) as progress:
+        for batch in generator._batches(torch.arange(candidates), run):
+            scores[done : done + len(batch)] = stein_statistics(
+                batch, judge, design, run.seed, done
+            )
+            done += len(batch)
+            progress(len(batch))
+    return scores.argsort(stable=True)[:keep]
+
+
+def select(
+    generator: Generator,
+    num_samples: int,
+    candidates: int,
+    *,
+    model: GlauberGenerator | None = None,
+    kernel: str = "wl",
+    pairs: int | str = "auto",
+    seed: int | None = None,
+    steps: int | str | None = None,
+    device: Any = None,
+    engine: str = "auto",
+    progress: bool = False,
+) -> Tensor:
+    """The ``num_samples`` best of ``generator.sample(candidates)``, best first: bool [k, n, n].
+
+    ``model`` gives the probabilities of the statistic. By default an ERGM or AnchoredSteinGen
+    judges its own samples, and others are judged by AgraSSt on the observed graph. The other
+    arguments are those of :func:`gkss` and of ``sample``.
+    """
+    run = generator._plan(seed, steps, device, engine)
+    graphs = generator._zeros(check_integer("num_samples", num_samples, least=1), run.device)
+    generator._warn_before(run)
+    indices = best_indices(generator, num_samples, candidates, run, progress, model, kernel, pairs)
+    for part, batch in zip(
+        graphs.split(run.batch_size), generator._batches(indices, run), strict=True
+    ):
+        batch.write_into(part)
+    return graphs

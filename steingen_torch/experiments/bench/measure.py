@@ -1,0 +1,161 @@
+"""Timing and memory. Rivals take turns within one run, so that a busy machine slows both."""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+import torch
+
+from steingen_torch.errors import SteinGenError, SteinGenWarning
+from steingen_torch.evaluation.tables import show_number, text_table
+
+__all__ = [
+    "Row",
+    "Settings",
+    "Tables",
+    "hardware",
+    "in_new_process",
+    "peak_megabytes",
+    "race",
+    "show_table",
+    "threads",
+]
+
+Row = dict[str, Any]
+Tables = Iterator[tuple[str, list[Row]]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    device: torch.device
+    engines: tuple[str, ...]
+    sizes: tuple[int, ...]
+    batches: tuple[int, ...]
+    graphs: tuple[str, ...]
+    data: Path | None
+    plot: Path | None
+    quick: bool
+
+    def scaled(self, full: int) -> int:
+        return max(full // 100, 1) if self.quick else full
+
+
+def hardware(device: torch.device) -> Row:
+    name = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        name = next(
+            line.partition(":")[2].strip() for line in lines if line.startswith("model name")
+        )
+    gpu = {"gpu": torch.cuda.get_device_name(device)} if device.type == "cuda" else {}
+    return {"cpu": name, "threads": torch.get_num_threads(), **gpu, "torch": str(torch.__version__)}
+
+
+def show_table(rows: list[Row]) -> str:
+    def shown(value: Any) -> str:
+        return "" if value is None else value if isinstance(value, str) else show_number(value)
+
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    header = [name.replace("_per_", "/").replace("_", " ") for name in columns]
+    return text_table([header, *([shown(row.get(name)) for name in columns] for row in rows)])
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _finish() -> None:
+    if torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+
+
+def race(
+    calls: Mapping[str, Callable[[], object]], rounds: int, warm_up: bool = True
+) -> dict[str, float]:
+    """The median seconds of each call."""
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SteinGenWarning)
+        for _ in range(rounds + warm_up):
+            for name, call in calls.items():
+                _finish()
+                started = time.perf_counter()
+                call()
+                _finish()
+                times[name].append(time.perf_counter() - started)
+    return {name: statistics.median(seconds[warm_up:]) for name, seconds in times.items()}
+
+
+def _highest_resident(process: psutil.Process, finished: Callable[[], bool]) -> int:
+    highest = 0
+    with suppress(psutil.Error):
+        while True:
+            highest = max(highest, process.memory_info().rss)
+            if finished():
+                break
+            time.sleep(0.002)
+    return highest
+
+
+def peak_megabytes(call: Callable[[], object], device: torch.device) -> float:
+    """On CUDA, the most that torch allocated. On the CPU, the process's highest resident size."""
+    if device.type == "cuda":
+        torch.cuda.reset_peak_memory_stats(device)
+        race({"": call}, 1, warm_up=False)
+        return torch.cuda.max_memory_allocated(device) / 1e6
+    done, peak = threading.Event(), []
+    watcher = threading.Thread(
+        target=lambda: peak.append(_highest_resident(psutil.Process(), done.is_set))
+    )
+    watcher.start()
+    try:
+        race({"": call}, 1, warm_up=False)
+    finally:
+        done.set()
+        watcher.join()
+    return peak[0] / 1e6
+
+
+_REPORT_PEAK = """
+import atexit, resource, sys
+def _report():
+    try:  # on Linux, ru_maxrss starts from the parent's size
+        peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+    except OSError:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(peak)
+atexit.register(_report)
+"""
+
+
+def in_new_process(code: str, **environment: str) -> tuple[float, float, list[str]]:
+    """Seconds from start to exit, peak resident megabytes, and the lines that the code printed."""
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _REPORT_PEAK + code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    seconds = time.perf_counter() - started
+    if done.returncode:
+        raise SteinGenError(f"a benchmark's process failed: {done.stderr.strip()[-300:]}")
+    *lines, peak = done.stdout.splitlines()
+    return seconds, int(peak) / 1e6, lines

@@ -1,0 +1,100 @@
+"""Write an experiment's results as CSV, a Markdown table and a figure."""
+
+import csv
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from steingen_torch.evaluation.metrics import label
+from steingen_torch.evaluation.tables import show_number
+from steingen_torch.experiments.aggregate import Cell, Results, aggregate
+from steingen_torch.experiments.config import Config
+from steingen_torch.experiments.figures import draw_figure
+from steingen_torch.experiments.runner import Record
+
+__all__ = ["write_results"]
+
+
+def _for_spreadsheet(value: Any) -> Any:
+    """An apostrophe keeps a name such as =A1 from running as a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&#$~]|\b_|_\b)", r"\\\1", " ".join(str(text).split()))
+
+
+def _markdown(rows: list[list[str]]) -> str:
+    lines = ["| " + " | ".join(map(_for_markdown, row)) + " |" for row in rows]
+    return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]]) + "\n"
+
+
+def _shown(cell: Cell | None) -> str:
+    if cell is None:
+        return ""
+    return show_number(cell.mean) + ("" if math.isnan(cell.std) else f" ({show_number(cell.std)})")
+
+
+def _row_name(method: str, steps: int | None) -> str:
+    return method if steps is None else f"{method}, {steps:,} steps"
+
+
+def _tables(config: Config, results: Results) -> list[str]:
+    if len(config.measures) == 1:
+        (measure,) = config.measures
+        keys = dict.fromkeys(key for rows in results.values() for key in rows)
+        body = [
+            [
+                _row_name(*key),
+                *(_shown(rows.get(key, {}).get(measure)) for rows in results.values()),
+            ]
+            for key in keys
+        ]
+        return [_markdown([[label(measure), *results], *body])]
+    return [
+        _markdown(
+            [[network, *map(label, config.measures)]]
+            + [
+                [_row_name(*key), *(_shown(row.get(name)) for name in config.measures)]
+                for key, row in rows.items()
+            ]
+        )
+        for network, rows in results.items()
+    ]
+
+
+def _notes(config: Config, records: list[Record]) -> str:
+    notes = [
+        f"Means, with standard deviations in brackets; trials: {config.trials}, samples in each: {config.samples}."
+    ]
+    for entry in config.methods:
+        if entry.trials is not None and entry.trials < config.trials:
+            notes.append(f"{entry.label} ran only {entry.trials} of the trials.")
+    warned = defaultdict(set)
+    for record in records:
+        for kind in filter(None, record.warnings.split("; ")):
+            warned[record.method, record.network, kind].add(record.trial)
+    notes += [
+        f'{method} on {network} warned "{kind}" in {len(trials)} of its trials.'
+        for (method, network, kind), trials in warned.items()
+    ]
+    return "".join(f"- {_for_markdown(note)}\n" for note in notes)
+
+
+def write_results(config: Config, records: list[Record], out: Path) -> str:
+    """Returns the Markdown."""
+    with open(out / "results.csv", "w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream).writerows(
+            [Record._fields, *(map(_for_spreadsheet, row) for row in records)]
+        )
+    results = aggregate(records)
+    page = "\n".join(
+        [f"# {_for_markdown(config.title)}\n", *_tables(config, results), _notes(config, records)]
+    )
+    (out / "table.md").write_text(page, encoding="utf-8")
+    draw_figure(config, results).savefig(out / "figure.png", dpi=130)
+    return page

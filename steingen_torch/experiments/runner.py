@@ -1,0 +1,202 @@
+"""Run every method on every network, and measure its samples."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import torch
+
+from steingen_torch.engines.stream import chain_keys
+from steingen_torch.errors import SteinGenError, SteinGenWarning
+from steingen_torch.evaluation.metrics import evaluate
+from steingen_torch.evaluation.monte_carlo import Null, gkss_test
+from steingen_torch.evaluation.selection import best_indices
+from steingen_torch.experiments.config import COEFFICIENTS, SUMMARIES, TRUE_MODEL, Config, Entry
+from steingen_torch.generators import registry
+from steingen_torch.generators.base import Generator, progress_bar
+from steingen_torch.generators.ergm import ERGM
+from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.keys import Statistics
+from steingen_torch.io.inputs import as_observations
+
+__all__ = ["OBSERVED", "Record", "paper_model", "run_experiment"]
+
+OBSERVED = "observed"
+_MODELS = {"E2S": "E2S", "ET": "ET", "E2ST": "E2ST", "ER": "E"}
+_ALONG_THE_RUN = ("steingen", "nr", "anchored")
+
+
+class Record(NamedTuple):
+    """One measure, over the samples of one trial."""
+
+    network: str
+    method: str
+    steps: int | None  # None is the default length
+    trial: int
+    measure: str
+    mean: float
+    std: float
+    warnings: str
+
+
+def paper_model(name: str, n: int) -> ERGM | None:
+    if name not in _MODELS:
+        return None
+    used = Statistics.named(_MODELS[name])
+    return ERGM(n, -2, used.two_stars / n, -1 * used.triangles / n)
+
+
+def _seed(*parts: int) -> int:
+    seed = 0
+    for part in parts:
+        seed = int(chain_keys(seed, torch.tensor(part))) % 2**63
+    return seed
+
+
+@dataclass
+class _Network:
+    """A synthetic model, tested by gKSS, or a real graph, tested by AgraSSt."""
+
+    name: str
+    config: Config
+    nulls: dict[str, Null] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.truth = paper_model(self.name, self.config.vertices)
+        self.statistics = _MODELS.get(self.name, self.config.statistics)
+        self.real = [] if self.truth else as_observations(self.name)
+        self.model: GlauberGenerator = self.truth or SteinGen(self.real, self.statistics, None)
+
+    def observe(self, trial: int) -> list[Graph]:
+        if self.truth is None:
+            return self.real
+        seed = _seed(self.config.seed, trial)
+        return as_observations(self.truth.sample(self.config.observations, seed=seed))
+
+    def entries(self, trial: int) -> list[Entry]:
+        return [
+            entry
+            for entry in self.config.methods
+            if trial < (entry.trials or math.inf)
+            and self.model.num_nodes <= (entry.max_vertices or math.inf)
+            and (self.truth or entry.method != TRUE_MODEL)
+        ]
+
+    def fit(self, entry: Entry, observed: list[Graph]) -> Generator:
+        if entry.method == TRUE_MODEL:
+            return self.model
+        takes = registry.METHODS[entry.method].options
+        options = ({"statistics": self.statistics} if "statistics" in takes else {}) | entry.options
+        # A method that learns from one graph gets the first.
+        graphs = observed if "statistics" in takes else observed[:1]
+        return registry.build(entry.method, graphs, options, progress=False)
+
+    def measure(self, samples: EdgeLists, observed: list[Graph]) -> dict[str, tuple[float, float]]:
+        values = {}
+        if set(self.config.measures) & set(SUMMARIES):
+            values = {
+                name: (row.mean, row.std) for name, row in evaluate(samples, observed).items()
+            }
+        for name in self.config.measures:
+            if name.startswith("rejected_"):
+                null, kernel = (
+                    self.nulls.get(name, self.config.null),
+                    name.removeprefix("rejected_"),
+                )
+                test = gkss_test(
+                    samples, self.model, kernel=kernel, null=null, seed=self.config.seed
+                )
+                self.nulls[name], values[name] = test.null, (test.rejection_rate, math.nan)
+        return values
+
+
+def _kinds(caught: list[warnings.WarningMessage]) -> str:
+    text = " ".join(str(w.message) for w in caught if "null" not in str(w.message))
+    words = (
+        "frozen",
+        "collapsed",
+        "exploded",
+        "drifted",
+        "separate",
+        "did not converge",
+        "degenerate",
+    )
+    return "; ".join(word for word in words if word in text)
+
+
+def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -> Iterator[Record]:
+    config = network.config
+    with warnings.catch_warnings(record=True) as from_fit:
+        warnings.simplefilter("always", SteinGenWarning)
+        started = time.perf_counter()
+        generator = network.fit(entry, observed)
+        shared = {"fit_seconds": time.perf_counter() - started}
+    if isinstance(generator, ERGM):
+        shared |= zip(COEFFICIENTS, generator._coefficients, strict=True)
+    lengths: list[int | None] = [entry.steps]
+    if entry.method in _ALONG_THE_RUN and entry.steps is None and config.steps:
+        lengths = [*config.steps]
+    for steps in lengths:
+        run, indices = (
+            generator._plan(_seed(config.seed, trial, 1), steps),
+            torch.arange(config.samples),
+        )
+        if "sample_ms" in config.measures:
+            generator._draw(indices[:1], run)  # compiles, or loads what is compiled
+        started = time.perf_counter()
+        if entry.keep:
+            indices = best_indices(generator, entry.keep, config.samples, run, False, network.model)
+        samples = EdgeLists.concatenate(
+            [batch.to("cpu") for batch in generator._batches(indices, run)]
+        )
+        shared["sample_ms"] = 1000 * (time.perf_counter() - started) / len(samples)
+        with warnings.catch_warnings(record=True) as from_run:
+            warnings.simplefilter("always", SteinGenWarning)
+            generator._warn_before(run)
+            generator._warn_after(samples.edge_counts)
+        values = network.measure(samples, generator._observed or observed)
+        values |= {name: (value, math.nan) for name, value in shared.items()}
+        for name in config.measures:
+            if name in values:
+                yield Record(
+                    network.name,
+                    entry.label,
+                    steps,
+                    trial,
+                    name,
+                    *values[name],
+                    _kinds(from_fit + from_run),
+                )
+
+
+def run_experiment(config: Config, out: Path) -> list[Record]:
+    networks = [_Network(name, config) for name in config.networks]
+    total = sum(
+        len(network.entries(trial)) for network in networks for trial in range(config.trials)
+    )
+    if total == 0:
+        raise SteinGenError("no method is left to run on these networks")
+    out.mkdir(parents=True, exist_ok=True)  # fail now, rather than after the work
+    records: list[Record] = []
+    with progress_bar(total, "trials", True) as progress:
+        for network in networks:
+            if network.real:
+                values = network.measure(network.real[0].edge_lists(), network.real[:1])
+                names = [name for name in config.measures if name in values]
+                records += [
+                    Record(network.name, OBSERVED, None, 0, name, *values[name], "")
+                    for name in names
+                ]
+            for trial in range(config.trials):
+                observed = network.observe(trial)
+                for entry in network.entries(trial):
+                    records += _trial(network, entry, observed, trial)
+                    progress(1)
+    return records
