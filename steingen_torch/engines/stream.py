@@ -54,8 +54,10 @@ def resolve_seed(seed: Any) -> int:
 
 
 def chain_keys(seed: int, indices: Tensor) -> Tensor:
-    base = mix(indices.new_tensor(_signed((seed + GOLDEN) % 2**64)))
-    return mix(base + (indices + 1) * _signed(GOLDEN))
+    base = (seed + GOLDEN) % 2**64  # mixed in Python, as ten tensor operations take far longer
+    for bits, factor in ((30, MIX_1), (27, MIX_2), (31, 1)):
+        base = (base ^ (base >> bits)) * factor % 2**64
+    return mix(indices * _signed(GOLDEN) + _signed((base + GOLDEN) % 2**64))
 
 
 def draws(keys: Tensor, steps: Tensor, sizes: Tensor | int) -> tuple[Tensor, Tensor, Tensor]:

@@ -92,7 +92,7 @@ def draw(graph: Graph, positions: np.ndarray, observed: Graph | None, ax: "Axes"
             LineCollection(lines, colors=colour, linewidths=width, alpha=0.7, rasterized=n > 500)
         )
     size = float(np.clip(900 / max(n, 1), 0.5, 30))
-    ax.scatter(*positions.T, s=size, color=BLUE, linewidths=0, zorder=3)
+    ax.scatter(positions[:, 0], positions[:, 1], s=size, color=BLUE, linewidths=0, zorder=3)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return ax

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -110,7 +111,7 @@ def draw_figure(config: Config, results: Results) -> Figure:
     columns = len(panels) if len(panels) <= 4 else 3
     height = -(-len(panels) // columns)
     figure = Figure(figsize=(max(3.8 * columns, 7), 3.4 * height + 0.9), layout="constrained")
-    legend = {}
+    legend: dict[str, Any] = {}
     for number, (network, measure) in enumerate(panels, 1):
         ax = figure.add_subplot(height, columns, number, title=plain_text(PurePath(network).name))
         ax.spines[["top", "right"]].set_visible(False)
@@ -122,8 +123,8 @@ def draw_figure(config: Config, results: Results) -> Figure:
         legend |= dict(zip(names, handles, strict=True))
     if legend:
         figure.legend(
-            legend.values(),
-            legend,
+            list(legend.values()),
+            list(legend),
             loc="outside lower center",
             ncols=min(2 * columns, 5),
             frameon=False,

@@ -126,7 +126,7 @@ class Generator(ABC):
         return {}
 
     def __repr__(self) -> str:
-        shown = {"num_nodes": self.num_nodes} | self._parameters()
+        shown: dict[str, Any] = {"num_nodes": self.num_nodes} | self._parameters()
         if shown.get("groups") is not None:
             shown["groups"] = len(set(shown["groups"]))
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"

@@ -26,7 +26,8 @@ def _steingen(graphs: list[Graph], state: State | None, **options: Any) -> Gener
 
 
 def _steingen_nr(graphs: list[Graph], state: State | None, **options: Any) -> Generator:
-    return SteinGen(graphs, **(options | {"reestimate_every": None}))
+    options["reestimate_every"] = None
+    return SteinGen(graphs, **options)
 
 
 def _ergm_by(method: str) -> Callable[..., Generator]:

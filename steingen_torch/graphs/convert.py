@@ -79,12 +79,14 @@ def is_edge_attribute(data: Any, key: str) -> bool:
     PyG guesses from lengths alone, so it takes held-out links for attributes when their number
     happens to match, and an ``x`` when there are as many vertices as edges.
     """
-    if f"{key}_index" in data or "index" in key or key in ("y", "batch", "ptr"):
+    if "index" in key or key in ("y", "batch", "ptr"):
         return False
     value = data[key]
     if not isinstance(value, torch.Tensor | np.ndarray | list | tuple):
         return False
     if getattr(value, "ndim", 1) == 0 or len(value) != data.edge_index.shape[1]:
+        return False
+    if f"{key}_index" in data:
         return False
     if "edge" in key or key == "weight":
         return True

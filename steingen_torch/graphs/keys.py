@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,7 @@ def _by_degree_class(
             _encode(0, same_group, np.arange(len(ordered))), sign * ordered // 2, 0 * ordered
         )
 
-    for start, stop in zip(starts[:-1], starts[1:], strict=True):
+    for start, stop in pairwise(starts):
         yield pairs_among(degrees[start:stop], 0, 1)
         if labels is not None:
             for label in np.unique(labels[start:stop]):

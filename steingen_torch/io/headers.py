@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from steingen_torch.errors import suggestion
 from steingen_torch.io.entries import FormatError, number, whole_number
@@ -60,7 +61,7 @@ def named_ends(row: Sequence[str]) -> tuple[int, int] | None:
 
 def drop_titles(rows: Rows) -> None:
     width = rows.usual_width()
-    dropped = []
+    dropped: list[tuple[int, bool]] = []
     while len(rows.fields) > 1 and len(dropped) < 10:
         first, later = rows.fields[0], rows.fields[1:12]
         above_header = not named_ends(first) and any(map(named_ends, later[:3]))
@@ -249,7 +250,7 @@ def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
             return 1, 2
         whole = all(whole_number(value) is not None for value in second | third)
         # In a path or a cycle the first column counts too.
-        chain = sum(a[1] == b[0] for a, b in zip(body, body[1:], strict=False)) == len(body) - 1
+        chain = sum(a[1] == b[0] for a, b in pairwise(body)) == len(body) - 1
         if whole and not chain and len(body) > 4 and second & third and len(third) > 1:
             raise FormatError(
                 f"column 1 could number the rows or hold vertices; {settle}", rows.lines[0]

@@ -100,7 +100,8 @@ def load(name: str) -> Entries:
 
         function, credit = _BUILT_IN[name]
         source = getattr(nx, function)()
-        graph = _graph(*nx.to_numpy_array(source).nonzero(), list(source))
+        sources, targets = nx.to_numpy_array(source).nonzero()
+        graph = _graph(sources, targets, list(source))
         keys = source.nodes[graph.labels[0]]
         attributes = {key: [value for _, value in source.nodes(data=key)] for key in keys}
     else:

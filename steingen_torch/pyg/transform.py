@@ -16,7 +16,8 @@ from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert import is_edge_attribute
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics, count_keys
-from steingen_torch.pyg.augment import Unbatched, check_sweeps, resample, unbatch, vertex_groups
+from steingen_torch.pyg.augment import check_sweeps, resample, unbatch, vertex_groups
+from steingen_torch.pyg.splice import Unbatched
 
 __all__ = ["SteinGenAugment"]
 
@@ -87,7 +88,7 @@ class SteinGenAugment(BaseTransform):
 
     def measure_change(self, graphs: Iterable[Data], seed: int = 0) -> Change:
         """Augment each graph once, and report the shares of unchanged graphs and changed edges."""
-        totals = np.zeros(5)
+        totals = np.zeros(5, dtype=np.int64)
         for number, data in enumerate([graphs] if isinstance(graphs, Data) else graphs):
             old, edge_index, edge_id = self._resample(data, seed + number)
             new = int((edge_id < 0).sum())
@@ -115,8 +116,8 @@ class SteinGenAugment(BaseTransform):
         for key in keys:
             data[key] = self._carry_over(key, data[key], edge_id)
         data.edge_index = edge_index
-        if data.num_nodes != old.vertices:  # it was inferred from the edges
-            data.num_nodes = old.vertices
+        if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
+            data.num_nodes = int(old.ptr[-1])
         if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
             # The caller's batch shares this dictionary, so it is replaced rather than edited.
             slices = _edge_offsets(old, edge_index).cpu()
@@ -149,7 +150,7 @@ class SteinGenAugment(BaseTransform):
         )
 
     def _groups_of(self, data: Data, old: Unbatched) -> Tensor | None:
-        labels = self.groups
+        labels: Any = self.groups
         if isinstance(labels, str):
             if labels not in data:
                 raise SteinGenError(
@@ -158,7 +159,7 @@ class SteinGenAugment(BaseTransform):
             labels = data[labels]
             if isinstance(data, Batch) and isinstance(labels, list):
                 labels = [label for own in labels for label in own]
-        return vertex_groups(labels, old.vertices, old.ptr.device)
+        return vertex_groups(labels, int(old.ptr[-1]), old.ptr.device)
 
     @staticmethod
     def _classes(data: Data, count: int) -> list[Any]:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from steingen_torch.engines.numba_engine.jit import (
     Array,
     drop_lowest,
@@ -90,7 +88,7 @@ def begin_chain(batch: Batch, chain: int) -> tuple[int, int, int]:
         raw(batch.degrees)[v] = 0
     pairs = raw(batch.pairs)
     for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
-        toggle_edge(batch, width, np.int64(pairs[2 * edge]), np.int64(pairs[2 * edge + 1]), 1)
+        toggle_edge(batch, width, pairs[2 * edge] + 0, pairs[2 * edge + 1] + 0, 1)
     return start, n, width
 
 

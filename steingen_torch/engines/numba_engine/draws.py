@@ -1,5 +1,7 @@
 """The random stream and the integer logistic function, as kernels use them."""
 
+from typing import Any
+
 import numpy as np
 
 from steingen_torch.engines import stream
@@ -51,7 +53,7 @@ def draw_block(block: Array, key: int, step: int, stop: int, n: int, control: Ar
 
 
 @helper
-def read_draw(block: Array, t: int) -> tuple[np.int64, np.int64, np.int64]:
+def read_draw(block: Array, t: int) -> tuple[Any, Any, Any]:
     out = raw(block)
     return np.int64(out[t]), np.int64(out[BLOCK + t]), np.int64(out[2 * BLOCK + t])
 
@@ -64,6 +66,6 @@ def threshold(logit: int, knots: Array) -> int:
 
 
 @helper
-def below_share(uniform: int, empty: int, edges: int) -> bool:
+def below_share(uniform: int, empty: int, edges: int) -> Any:
     """Whether ``uniform / 2^32 < edges / (empty + edges)``, with the counts taken modulo 2^32."""
     return (uniform * np.int64(np.uint32(empty + edges))) >> 32 < np.int64(np.uint32(edges))

@@ -38,6 +38,8 @@ def new_table(rule: LiveTable, cells: int, grouped: bool) -> FlowTable:
 def pooled_rows(rule: LiveTable) -> np.ndarray:
     """[K, 5]: common neighbours, same group, two-stars, empty pairs, edges."""
     pooled = rule.pooled
+    if len(pooled.codes) == 0:
+        return np.empty((0, 5), dtype=np.int64)
     columns = pooled.common, pooled.same_group, pooled.stars, pooled.pairs - pooled.edges
     return np.stack([column.numpy() for column in (*columns, pooled.edges)], axis=1)
 

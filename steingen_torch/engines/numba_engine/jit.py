@@ -60,7 +60,7 @@ def helper(function: _Function) -> _Function:
 
 def hot_loop(function: _Function) -> _Function:
     """Compile a small loop over pointers that starts with ``not_inlined()``."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 @intrinsic
@@ -130,7 +130,7 @@ def _word_operation(emit: Callable[[Any, Any], Any]) -> Any:
 
 
 popcount = _word_operation(lambda builder, word: builder.ctpop(word))
-lowest_bit = _word_operation(lambda builder, word: builder.cttz(word, ir.IntType(1)(1)))
+lowest_bit = _word_operation(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))  # 64 for 0
 drop_lowest = _word_operation(
     lambda builder, word: builder.and_(word, builder.sub(word, word.type(1)))
 )

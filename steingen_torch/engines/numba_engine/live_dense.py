@@ -11,6 +11,7 @@ does not. ``links[i, j] + shifts[i] + shifts[j]`` is the pair's cell in the midd
 ``shifts`` is twice the degree. A link of 0 sends a pair's writes to cells that are never read.
 """
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +22,6 @@ from numba.extending import intrinsic
 from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
-    count_common,
-    has_bit,
     record,
     toggle_edge,
 )
@@ -40,17 +39,19 @@ from steingen_torch.engines.numba_engine.jit import (
 )
 from steingen_torch.engines.rules import LiveTable
 
-__all__ = ["Dense", "dense_for", "run_live_dense"]
+__all__ = ["Dense", "dense_for", "is_default", "run_live_dense"]
 
-_LANES = 8
+_LANES = 16
 _SMALL = 64  # up to here rows have one word and a fixed stride, which makes offsets constants
+_KEPT_CELLS = 2**21
+_thread = threading.local()
 
 
 class Dense(NamedTuple):
     counts: Array
     seen: Array  # as at the last refresh; the same array when every change refreshes
     links: Array
-    first_links: Array  # kept, since consecutive chains mostly share their start
+    first_links: Array  # kept while consecutive chains share their start
     shifts: Array
     cells: Array  # scratch: the cells of the pairs at i, then at j
     pooled: Array
@@ -61,12 +62,27 @@ class Dense(NamedTuple):
     layers: int
 
 
+def _zeros(size: int) -> np.ndarray:
+    """The kernel leaves its table zero, so a thread that makes many short calls keeps a small one."""
+    if size > _KEPT_CELLS:
+        return np.zeros(size, dtype=np.int32)
+    if not hasattr(_thread, "zeros"):
+        _thread.zeros = np.zeros(_KEPT_CELLS, dtype=np.int32)
+    return _thread.zeros[:size]
+
+
 def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Dense:
-    stride, layers = max(n + _LANES, _SMALL), 1 + grouped
+    stride, layers = max(n + _LANES - 1 & -_LANES, _SMALL), 1 + grouped
     size = 3 * (4 * stride + 8) * layers * (n * rule.statistics.triangles + 2)
-    counts = np.zeros(size, dtype=np.int32)
+    counts = _zeros(size)
     seen = counts if rule.every == 1 else np.zeros(size, dtype=np.int32)
-    links, first_links, shifts, cells = (np.empty(k * stride, dtype=np.int32) for k in (n, n, 1, 2))
+    default = n <= _SMALL and rule.every == layers == 1 and rule.statistics.name == "E2ST"
+    # The default generator's cells fit 16 bits on a small graph, which halves the vector work.
+    kinds = (np.uint16, np.int16) if default else (np.int32, np.int32)
+    links, first_links, cells = (
+        np.empty(k * stride, dtype=kinds[0]) for k in (max(n, _SMALL) + 1, n, 2)
+    )
+    shifts = np.empty(stride, dtype=kinds[1])
     return Dense(
         *(counts, seen, links, first_links, shifts, cells, pooled.ravel()),
         count_own=not rule.pooled_has_start,
@@ -75,6 +91,10 @@ def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Den
         triangles=int(rule.statistics.triangles),
         layers=layers,
     )
+
+
+def is_default(dense: Dense) -> bool:
+    return bool(dense.links.dtype == np.uint16)
 
 
 @helper
@@ -95,17 +115,36 @@ def _level(dense: Dense, stride: int, common: int, same_group: int) -> int:
 
 @helper
 def _link_start(batch: Batch, dense: Dense, start: int, n: int, width: int) -> None:
-    links, stride = raw(dense.first_links), _stride(n)
+    links, stride = raw(dense.links), _stride(n)
     groups, first_vertex = raw(batch.groups), raw(batch.vertex_offsets)[start]
-    for slot in range(n * stride):
-        links[slot] = 0
+    far, same_group = _level(dense, stride, 0, 0), 3 * _part(stride)
+    rise = same_group * dense.layers * dense.triangles
     for i in range(n):
-        for j in range(i):
-            common = count_common(batch.rows, width, i, j) * dense.triangles
-            same = dense.layers == 2 and groups[first_vertex + i] == groups[first_vertex + j]
-            link = _level(dense, stride, common, same)
-            link += has_bit(batch.rows, width, i, j) * (1 - 4 * dense.two_stars)
-            links[i * stride + j] = links[j * stride + i] = link
+        for j in range(stride):
+            links[i * stride + j] = far if j < n else 0
+        for j in range(n if dense.layers == 2 else 0):
+            links[i * stride + j] += same_group * (
+                groups[first_vertex + i] == groups[first_vertex + j]
+            )
+    # Only the pairs within two hops differ from that.
+    rows = raw(batch.rows)
+    for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
+        i, j = raw(batch.pairs)[2 * edge] + 0, raw(batch.pairs)[2 * edge + 1] + 0
+        for end, other in ((i, j), (j, i)):
+            links[end * stride + other] += 1 - 4 * dense.two_stars
+            for w in range(width * dense.triangles):
+                word = rows[other * width + w]
+                while word:
+                    links[end * stride + 64 * w + lowest_bit(word)] += rise
+                    word = drop_lowest(word)
+    for i in range(n):
+        links[i * stride + i] = 0
+
+
+@helper
+def _copy(source: Array, target: Array, count: int) -> None:
+    for slot in range(count):
+        raw(target)[slot] = raw(source)[slot]
 
 
 @helper
@@ -117,8 +156,6 @@ def _count_start(batch: Batch, dense: Dense, n: int) -> int:
         raw(dense.counts),
         _stride(n),
     )
-    for slot in range(n * stride):
-        links[slot] = raw(dense.first_links)[slot]
     top = 0
     for v in range(n):
         shifts[v] = 2 * raw(batch.degrees)[v] * dense.two_stars
@@ -141,8 +178,8 @@ def _count_start(batch: Batch, dense: Dense, n: int) -> int:
 
 
 @intrinsic
-def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amounts: Any) -> Any:
-    """For eight vertices k and both ends, in vector instructions::
+def _sixteen_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amounts: Any) -> Any:
+    """For sixteen vertices k and both ends, in vector instructions::
 
         joined = links[other end, k] & 1
         cells[end, k] = links[end, k] + shifts[k] + the end's own shift + joined * cell_move
@@ -152,7 +189,8 @@ def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amoun
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(32), _LANES)
+        bits = links.dtype.bitwidth
+        vector = ir.VectorType(ir.IntType(bits), _LANES)
 
         def at(which: int, index: Any) -> Any:
             pointer = address(context, builder, signature.args[which], arguments[which], index)
@@ -160,20 +198,20 @@ def _eight_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amoun
 
         def spread(number: int) -> Any:
             value = builder.trunc(builder.extract_value(arguments[4], number), vector.element)
-            lanes = builder.insert_element(vector(None), value, vector.element(0))
-            return builder.shuffle_vector(lanes, lanes, vector(None))
+            lanes = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _LANES)(None))
 
         k, row_i, row_j, stride = (builder.extract_value(arguments[3], n) for n in range(4))
         own_i, own_j, cell_move, link_move = (spread(n) for n in range(4))
         rows = [at(0, builder.add(row, k)) for row in (row_i, row_j)]
-        old = [builder.load(row, align=4) for row in rows]
-        shift, top_bit = builder.load(at(1, k), align=4), vector([31] * _LANES)
+        old = [builder.load(row, align=2) for row in rows]
+        shift, top_bit = builder.load(at(1, k), align=2), vector([bits - 1] * _LANES)
         for side, (own, slot) in enumerate(((own_i, k), (own_j, builder.add(stride, k)))):
             joined = builder.ashr(builder.shl(old[1 - side], top_bit), top_bit)
             cell = builder.add(builder.add(old[side], shift), own)
-            builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=4)
+            builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=2)
             builder.store(
-                builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=4
+                builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=2
             )
         return context.get_dummy_value()
 
@@ -206,9 +244,9 @@ def _flip(
         # A move is recorded at the lower of its two cells.
         own_i, own_j = shifts[i] - shift * present, shifts[j] - shift * present
         amounts = (own_i, own_j, part - rise * present, sign * rise)
-        for piece in range((n + _LANES - 1) >> 3):
-            _eight_pairs(
-                links, shifts, cells, (piece << 3, i * stride, j * stride, stride), amounts
+        for piece in range((n + _LANES - 1) >> 4):
+            _sixteen_pairs(
+                links, shifts, cells, (piece << 4, i * stride, j * stride, stride), amounts
             )
         shifts[i] += shift * sign
         shifts[j] += shift * sign
@@ -222,7 +260,9 @@ def _flip(
         at_i, at_j = rows[j * width + w], rows[i * width + w]
         while at_i | at_j:
             for end, word in ((i, at_i), (j, at_j)):
-                k = 64 * w + lowest_bit(word | (1 << ((n - 1 if w == width - 1 else 63) & 63)))
+                # A word that has run out gives k = 64 (w + 1). Mirroring any link does no harm.
+                k = 64 * w + lowest_bit(word)
+                k = min(k, n - 1) if width > 1 else k
                 links[k * stride + end] = links[end * stride + k]
             at_i, at_j = drop_lowest(at_i), drop_lowest(at_j)
     links[i * stride + j] = links[j * stride + i] = link + sign * (1 - 2 * shift)
@@ -286,21 +326,26 @@ def _default_steps(batch: Batch, dense: Dense, n: int, count: int, top: int) -> 
     """The default generator on a small graph, with every offset a constant."""
     not_inlined()
     plain = Dense(
-        dense.counts, dense.counts, dense.links, dense.first_links, dense.shifts, dense.cells,
+        dense.counts, dense.counts, dense.links, dense.first_links,
+        dense.shifts, dense.cells,
         dense.pooled, dense.count_own, 1, 1, 1, 1,
     )  # fmt: skip
     return _steps(batch, plain, n, count, top, 0, _SMALL, 1, 2, 3 * _part(_SMALL))
 
 
 @kernel
-def run_live_dense(batch: Batch, dense: Dense) -> None:
-    written, linked = 0, -1
-    default = dense.every == dense.two_stars == dense.triangles == dense.layers == 1
+def run_live_dense(batch: Batch, dense: Dense, general: bool | None) -> None:
+    """``general`` is ``None`` where `is_default` holds, so that only that path is compiled."""
+    written, kept = 0, -1
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
-        if start != linked:
+        if start == kept:
+            _copy(dense.first_links, dense.links, n * _stride(n))
+        else:
             _link_start(batch, dense, start, n, width)
-            linked = start
+            if chain + 1 < len(batch.keys) and batch.start_of[chain + 1] == start:
+                _copy(dense.links, dense.first_links, n * _stride(n))
+                kept = start
         stride, top = _stride(n), _count_start(batch, dense, n)
         shift, rise = 2 * dense.two_stars, 3 * _part(stride) * dense.layers * dense.triangles
         if dense.every > 1:
@@ -315,7 +360,7 @@ def run_live_dense(batch: Batch, dense: Dense) -> None:
                 if count == 0:
                     return
                 step += count
-                if default and n <= _SMALL:
+                if general is None:
                     top, pending = _default_steps(batch, dense, n, count, top)
                 else:
                     top, pending = _steps(

@@ -29,8 +29,9 @@ __all__ = [
     "TOP_DEGREE",
     "Sparse",
     "advance",
-    "insert_edges",
+    "count_pairs",
     "list_edges",
+    "list_neighbours",
 ]
 
 ORIGIN = 2
@@ -143,10 +144,49 @@ def _walk_two_hops(graph: Sparse, v: int, triangles: int) -> int:
 
 
 @helper
+def _add_classes(graph: Sparse, table: FlowTable, cells: Array, v: int, sign: int) -> None:
+    """Add to the cells of v's pairs with every vertex in the classes, as if all were far."""
+    classes, shift, layer = raw(graph.classes), 2 * table.two_stars, 4 * graph.degree_room
+    lowest, own = ORIGIN + shift * raw(graph.degrees)[v], raw(graph.groups)[v] * graph.degree_room
+    for degree in range(raw(graph.marks)[TOP_DEGREE] + 1):
+        cells[lowest + shift * degree] += sign * classes[degree]
+    for degree in range(raw(graph.marks)[TOP_DEGREE] + 1 if own else 0):
+        cells[lowest + shift * degree] -= sign * classes[own + degree]
+        cells[lowest + shift * degree + layer] += sign * classes[own + degree]
+
+
+@hot_loop
+def _correct_near(
+    touched: Array,
+    count: int,
+    links: Array,
+    degrees: Array,
+    groups: Array,
+    v: int,
+    layer: int,
+    flow: Array,
+    lowest: int,
+    shift: int,
+    per_common: int,
+    weight: int,
+) -> None:
+    """Shift the moves of v's near pairs from their far cells to their own, and clear the links."""
+    not_inlined()
+    for slot in range(count):
+        k = touched[slot]
+        link, links[k] = links[k], 0
+        cell = lowest + shift * degrees[k]
+        if layer:
+            cell += layer * (groups[v] == groups[k])
+        flow[cell] -= weight
+        flow[cell + (link >> 1) * per_common + (link & 1) * (1 - 2 * shift)] += weight
+
+
+@helper
 def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) -> None:
     """Move the pairs (v, k), in the graph without the edge, to or from their cells with it."""
     base, flow, links = raw(table.base), raw(table.flow), raw(graph.links)
-    classes, marks, degrees = raw(graph.classes), raw(graph.marks), raw(graph.degrees)
+    marks, degrees = raw(graph.marks), raw(graph.degrees)
     layer, as_edge = 4 * graph.degree_room, 1 - 4 * table.two_stars
     per_common = layer * table.layers
     count = _walk_two_hops(graph, v, table.triangles)
@@ -164,19 +204,28 @@ def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) 
             mark(graph.near, words(graph.n), v, k)
 
     if table.two_stars:
-        lowest, own = ORIGIN + 2 * degrees[v], raw(graph.groups)[v] * graph.degree_room
-        for degree in range(marks[TOP_DEGREE] + 1):
-            flow[lowest + 2 * degree] += sign * classes[degree]
-        for degree in range(marks[TOP_DEGREE] + 1 if own else 0):
-            flow[lowest + 2 * degree] -= sign * classes[own + degree]
-            flow[lowest + 2 * degree + layer] += sign * classes[own + degree]
-    weight = sign * table.two_stars
-    for slot in range(count):
-        k = raw(graph.touched)[slot] + 0
-        link, links[k] = links[k], 0
-        cell = _cell(graph, table, v, k, 0)
-        flow[cell] -= weight
-        flow[cell + (link >> 1) * per_common + (link & 1) * as_edge] += weight
+        _add_classes(graph, table, flow, v, sign)
+    groups, shift = raw(graph.groups), 2 * table.two_stars
+    lowest, weight, touched = (
+        ORIGIN + shift * degrees[v],
+        sign * table.two_stars,
+        raw(graph.touched),
+    )
+    own_layer = layer * (table.layers - 1)
+    _correct_near(
+        touched,
+        count,
+        links,
+        degrees,
+        groups,
+        v,
+        own_layer,
+        flow,
+        lowest,
+        shift,
+        per_common,
+        weight,
+    )
 
 
 @kernel
@@ -199,13 +248,40 @@ def _flip(graph: Sparse, table: FlowTable, i: int, j: int, link: int) -> None:
 
 
 @kernel
-def insert_edges(graph: Sparse, table: FlowTable, pairs: Array, done: int, control: Array) -> int:
-    """Add edges from number ``done`` on, while there is room. Returns the new ``done``."""
-    while 2 * done < len(pairs) and has_room(graph) and not poll(control):
-        i, j = raw(pairs)[2 * done] + 0, raw(pairs)[2 * done + 1] + 0
-        _flip(graph, table, i, j, _link(graph, i, j))
-        done += 1
-    return done
+def list_neighbours(graph: Sparse, pairs: Array) -> None:
+    for end in range(len(pairs)):
+        _enlist(graph, raw(pairs)[end] + 0, raw(pairs)[end ^ 1] + 0)
+
+
+@kernel
+def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> int:
+    """Count each vertex's pairs with earlier ones, while there is room. Returns the next vertex."""
+    base, links, touched, marks = (
+        raw(table.base),
+        raw(graph.links),
+        raw(graph.touched),
+        raw(graph.marks),
+    )
+    per_common = 4 * graph.degree_room * table.layers
+    for v in range(first, graph.n):
+        count = _walk_two_hops(graph, v, table.triangles)
+        links[v] = 0
+        for slot in range(count):
+            marks[TOP_COMMON] = max(marks[TOP_COMMON], links[touched[slot]] >> 1)
+        fits = marks[TOP_COMMON] < graph.common_room and not poll(control)
+        for slot in range(count):
+            k = touched[slot] + 0
+            link, links[k] = links[k], 0
+            if fits and k < v:
+                cell = _cell(graph, table, v, k, 0)
+                base[cell] -= 1
+                base[cell + (link >> 1) * per_common + (link & 1) * (1 - 4 * table.two_stars)] += 1
+                mark(graph.near, words(graph.n), v, k)
+        if not fits:
+            return v
+        _add_classes(graph, table, base, v, 1)
+        _count_class(graph, v, 1)
+    return graph.n
 
 
 @hot_loop

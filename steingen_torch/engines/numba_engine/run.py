@@ -37,7 +37,9 @@ def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
     job = _Job(rule, chains)
     sparse = np.zeros(len(chains), dtype=bool)
     if isinstance(rule, LiveTable):
-        sparse = suits_sparse_kernel(job.sizes, np.diff(job.edge_offsets))[job.start_of]
+        # A short run on a middling graph is over before the sparse kernel has been set up.
+        brief = (job.checkpoints[:, -1] < 25_000) & (job.sizes < 700)
+        sparse = (suits_sparse_kernel(job.sizes, np.diff(job.edge_offsets)) & ~brief)[job.start_of]
     order = np.argsort(sparse, kind="stable")
     on_rows, on_lists = np.split(order, [len(order) - sparse.sum()])
 
@@ -124,7 +126,8 @@ class _Job:
         rule = self.rule
         if isinstance(rule, LiveTable):
             grouped = self.groups is not None
-            live_dense.run_live_dense(batch, live_dense.dense_for(rule, self.pooled, n, grouped))
+            dense = live_dense.dense_for(rule, self.pooled, n, grouped)
+            live_dense.run_live_dense(batch, dense, None if live_dense.is_default(dense) else True)
         elif isinstance(rule, AnchoredRule):
             anchored.run_anchored(batch, anchored.anchors_for(rule), np.empty_like(batch.rows))
         elif self.sizes.max() <= 64:

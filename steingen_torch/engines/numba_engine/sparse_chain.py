@@ -14,7 +14,6 @@ from steingen_torch.engines.numba_engine.live_sparse import (
 )
 from steingen_torch.engines.numba_engine.threads import STOP
 from steingen_torch.engines.rules import LiveTable
-from steingen_torch.graphs.edge_lists import num_pairs
 
 __all__ = ["SparseChain"]
 
@@ -31,15 +30,15 @@ class SparseChain:
     ) -> None:
         self.rule, self.control, self.step = rule, control, 0
         self.graph, self.table = _empty_graph(rule, pooled, n, pairs, groups)
-        # Adding the edges one by one to the empty graph counts the first table.
+        live_sparse.list_neighbours(self.graph, pairs.ravel())
         done = 0
         while not control[STOP]:
-            done = live_sparse.insert_edges(self.graph, self.table, pairs.ravel(), done, control)
-            if done == len(pairs):
+            done = live_sparse.count_pairs(self.graph, self.table, done, control)
+            if done == n:
                 break
             self._grow()
         if rule.pooled_has_start:
-            self.table.base[:] = self.table.flow[:] = 0
+            self.table.base[:] = 0
         cells = self._cells(self.table.base)
         cells[pooled[:, 0], pooled[:, 1], pooled[:, 2]] += pooled[:, 3:].astype(np.int32)
         if rule.every > 1:
@@ -93,13 +92,10 @@ def _empty_graph(
 ) -> tuple[Sparse, FlowTable]:
     room = np.bincount(pairs.ravel(), minlength=n) + 4
     degree_room = _room(max(room.max(), pooled[:, 2].max(initial=0) // 2))
-    common_room = _room(pooled[:, 0].max(initial=8))
+    common_room = _room(pooled[:, 0].max(initial=16))
     labels = (
         np.zeros(n, np.int64) if groups is None else np.unique(groups, return_inverse=True)[1] + 1
     )
-    members = np.bincount(labels)
-    classes = np.zeros((len(members), degree_room), dtype=np.int32)
-    classes[:, 0], classes[0, 0] = members, n
     graph = Sparse(
         n=n,
         degree_room=degree_room,
@@ -109,14 +105,11 @@ def _empty_graph(
         list_room=room,
         pool=np.empty(2 * room.sum() + 8 * degree_room, dtype=np.uint16),
         groups=labels.astype(np.int32),
-        classes=classes.ravel(),
+        classes=np.zeros((labels.max() + 1) * degree_room, dtype=np.int32),
         near=np.zeros(n * -(-n // 64), dtype=np.int64),
         links=np.zeros(n, dtype=np.int32),
         touched=np.empty(n + 1, dtype=np.uint16),
         marks=np.array([room.sum(), 0, 0, 0], dtype=np.int64),
         block=new_block(),
     )
-    table = _table(rule, degree_room, common_room, groups is not None)
-    within = int((members[1:] * (members[1:] - 1) // 2).sum())
-    table.base[ORIGIN], table.base[ORIGIN + 4 * degree_room] = num_pairs(n) - within, within
-    return graph, table
+    return graph, _table(rule, degree_room, common_room, groups is not None)

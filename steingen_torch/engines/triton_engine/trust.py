@@ -24,7 +24,8 @@ def checked_advance(rule: Rule, chains: Chains, required: bool) -> torch_engine.
     device = chains.keys.device
     statistics = None if isinstance(rule, AnchoredRule) else rule.statistics
     stale = isinstance(rule, LiveTable) and rule.every > 1
-    problem = _problem(device, type(rule), statistics, stale, chains.groups is not None)
+    kind: type = type(rule)
+    problem = _problem(device, kind, statistics, stale, chains.groups is not None)
     if problem is None:
         from steingen_torch.engines.triton_engine import launch
 

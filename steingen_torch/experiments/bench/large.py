@@ -37,7 +37,7 @@ def _rows(name: str, graph: Graph, settings: Settings) -> list[Row]:
         calls["fit"] = partial(AnchoredSteinGen, graph, progress=False)
     count = 3 if n <= _FIT_UP_TO else 1
     for label, generator in generators.items():
-        drawing(generator, 1, 0)()
+        drawing(generator, 1, 50_000)()
         calls[label] = drawing(generator, count)
     proposals = settings.scaled(5_000_000)
     if has_ergmx():

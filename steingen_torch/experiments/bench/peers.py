@@ -1,6 +1,8 @@
 """The CPU engines at n = 50, against ergmx, against themselves on two threads, and against recounting."""
 
+import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -43,7 +45,7 @@ def run(settings: Settings) -> Tables:
         yield title, _one_core(settings, generators, model, graph)
     yield (
         "Speed-ups at n = 50",
-        [_two_threads(settings, generators["SteinGen"]), _recounting(settings, graph)],
+        [*_two_threads(settings, generators["SteinGen"]), _recounting(settings, graph)],
     )
 
 
@@ -106,16 +108,30 @@ def _forgetting_steps(overlaps: np.ndarray) -> int:
     return int(_MARKS[np.argmax(overlaps <= final + 0.1 * (1 - final))])
 
 
-def _two_threads(settings: Settings, generator: GlauberGenerator) -> Row:
+def _two_threads(settings: Settings, generator: GlauberGenerator) -> list[Row]:
+    """With a reference that shares no data and no serial part, for what the machine allows."""
+    chains, data = settings.scaled(4000), bytes(2**20)
+
     def sample(count: int) -> None:
         with threads(count):
-            generator.sample(settings.scaled(4000), seed=0, device="cpu")
+            generator.sample(chains, seed=0, device="cpu")
 
-    seconds = race({"one": partial(sample, 1), "two": partial(sample, 2)}, settings.scaled(9))
-    return {
-        "comparison": "numba, two threads against one",
-        "ratio": seconds["one"] / seconds["two"],
+    def hash_data(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: hashlib.sha512(data), range(chains // 10)))
+
+    calls = {"numba": sample, "hashing, for reference": hash_data}
+    rivals = {
+        f"{name} {count}": partial(call, count) for name, call in calls.items() for count in (1, 2)
     }
+    seconds = race(rivals, settings.scaled(11))
+    return [
+        {
+            "comparison": f"two threads against one: {name}",
+            "ratio": seconds[f"{name} 1"] / seconds[f"{name} 2"],
+        }
+        for name in calls
+    ]
 
 
 def _recount_at_each_step(rule: LiveTable, start: Start, steps: int) -> Tensor:

@@ -34,7 +34,7 @@ def _row(family: str, n: int, degree: float, settings: Settings) -> Row:
     steps = min(live.default_steps, max(budget, num_pairs(n)))
     count = max(budget // steps, 1)
     for generator in (live, fixed):
-        drawing(generator, 1, 0)()
+        drawing(generator, 1, 50_000)()
     calls = {"SteinGen": drawing(live, count, steps), "SteinGen_nr": drawing(fixed, count, steps)}
     seconds = race(calls, settings.scaled(3), warm_up=False)
     row: Row = {"graph": family, "n": n} | {

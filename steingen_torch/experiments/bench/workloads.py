@@ -46,7 +46,7 @@ def ergmx_chain(graph: Graph, model: ERGM) -> Callable[..., Any]:
 
     start = igraph.Graph(n=graph.num_nodes, edges=graph.pairs.tolist())
     coefficients = [model.edges, model.two_stars, model.triangles]
-    defaults = {"nsim": 1, "interval": 1, "triadic_weight": 0, "seed": 0}
+    defaults: dict[str, Any] = {"nsim": 1, "interval": 1, "triadic_weight": 0, "seed": 0}
     return lambda **options: ergmx.simulate(
         start, "edges + kstar(2) + triangle", coefficients, **defaults | options
     )

@@ -151,7 +151,8 @@ def _write_shards(
     label = "generating" if team.size == 1 else f"rank 0 of {team.size}"
     edge_counts = torch.empty(0, dtype=torch.long)
     with progress_bar(sum(lengths), label, request.progress and leader) as progress:
-        generator._draw(torch.arange(1), replace(run, steps=0))  # compiling is no part of the rate
+        # Compiling is no part of the rate.
+        generator._draw(torch.arange(1), replace(run, steps=min(run.steps or 0, 25_000)))
         started = time.perf_counter()
         for number, length in zip(shards, lengths, strict=True):
             indices = number * manifest.shard_size + torch.arange(length)
