@@ -59,7 +59,8 @@ SUITES = (
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="For augment: a folder with tu/PROTEINS and planetoid/Cora.  [default: random graphs of their sizes]",
+    help="For augment: a folder with tu/PROTEINS and planetoid/Cora.  "
+    "[default: random graphs of their sizes]",
 )
 @click.option(
     "--plot",

@@ -26,7 +26,8 @@ _EDGES_SUMMARISED, _EDGES_TESTED = 5_000_000, 1_000_000
     "--max-samples",
     type=click.IntRange(1),
     metavar="N",
-    help="Evaluate a random subsample of this size.  [default: 10,000, and 1,000 for the test; fewer for large graphs]",
+    help="Evaluate a random subsample of this size.  [default: 10,000, and 1,000 for the "
+    "test; fewer for large graphs]",
 )
 @click.option("--test/--no-test", default=True, help="Whether to run the AgraSSt test.")
 @click.option(

@@ -96,7 +96,8 @@ def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str
     "--steps",
     metavar="N|plateau",
     callback=_steps,
-    help="For each sample; plateau stops where the Hamming distance levels off.  [default: the paper's]",
+    help="For each sample; plateau stops where the Hamming distance "
+    "levels off.  [default: the paper's]",
 )
 @click.option(
     "--candidates",
@@ -181,13 +182,15 @@ def _summarise(out: Path, count: int | None, outcome: "Outcome") -> None:
             else ""
         )
         click.echo(
-            f"Generated {outcome.generated:,} graphs in {outcome.seconds:.2f} s: {show_number(rate)} graphs/s{steps}"
+            f"Generated {outcome.generated:,} graphs in {outcome.seconds:.2f} s: "
+            f"{show_number(rate)} graphs/s{steps}"
         )
     else:
         click.echo("Nothing to generate.")
     each = f", {manifest.steps:,} steps each" if manifest.steps is not None else ""
     click.echo(
-        f"{out} holds {manifest.num_samples:,} graphs on {manifest.num_nodes:,} vertices (seed {manifest.seed}{each})\n"
+        f"{out} holds {manifest.num_samples:,} graphs on {manifest.num_nodes:,} vertices "
+        f"(seed {manifest.seed}{each})\n"
     )
 
     per_graph = int(observed.edge_counts.max()) + manifest.num_nodes

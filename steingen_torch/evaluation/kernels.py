@@ -53,7 +53,7 @@ def edge_count_norms(flips: Flips, kernel: str) -> Tensor:
 def _wl_labels(
     graphs: EdgeLists, first: Tensor, second: Tensor, signs: Tensor, levels: int
 ) -> Tensor:
-    """[levels, B, n, P]: the labels after each flip, as 64-bit hashes. A sign of 0 flips nothing."""
+    """[levels, B, n, P]: 64-bit labels after each flip. A sign of 0 flips nothing."""
     (count, flips), n = first.shape, graphs.num_nodes
     sources, targets = graphs.arcs()
     # Each graph starts from its own label, so that no two graphs share one.

@@ -168,7 +168,8 @@ def evaluate(
     sources = stack(references)
     if samples.num_nodes != sources.num_nodes:
         raise SteinGenError(
-            f"the samples have {samples.num_nodes} vertices, but the observed graph has {sources.num_nodes}"
+            f"the samples have {samples.num_nodes} vertices, but the "
+            f"observed graph has {sources.num_nodes}"
         )
     truth, source_of, count = summarise(sources), indices % len(sources), len(samples)
     size = max(_EDGES_AT_ONCE // (int(samples.edge_counts.max()) + samples.num_nodes), 1)

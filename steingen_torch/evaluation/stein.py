@@ -58,8 +58,9 @@ class Design:
 def check_model(model: Any) -> GlauberGenerator:
     if not isinstance(model, GlauberGenerator):
         raise SteinGenError(
-            f"the model must be an ERGM, AnchoredSteinGen or SteinGen, not a {type(model).__name__}; "
-            "for any other generator, pass its samples to agrasst or agrasst_test"
+            "the model must be an ERGM, AnchoredSteinGen or SteinGen, "
+            f"not a {type(model).__name__}; for any other generator, pass its samples to "
+            "agrasst or agrasst_test"
         )
     return model
 

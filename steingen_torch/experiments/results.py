@@ -69,7 +69,8 @@ def _tables(config: Config, results: Results) -> list[str]:
 
 def _notes(config: Config, records: list[Record]) -> str:
     notes = [
-        f"Means, with standard deviations in brackets; trials: {config.trials}, samples in each: {config.samples}."
+        f"Means, with standard deviations in brackets; trials: {config.trials}, samples "
+        f"in each: {config.samples}."
     ]
     for entry in config.methods:
         if entry.trials is not None and entry.trials < config.trials:

@@ -164,7 +164,7 @@ def _sum_preserving(sizes: np.ndarray, scores: np.ndarray) -> np.ndarray:
 
 
 def _degree_stiffness(degrees: np.ndarray, two_stars: float) -> np.ndarray:
-    """Stiff enough that the degrees' variance adds under 4% to the two-stars, if edges still move."""
+    """Keep the degrees' variance under 4% of the two-stars, as long as edges still move."""
     stiffness, most = 10 / (degrees + 1) ** 1.25, 1.6 * np.log(len(degrees) + 1)
     for _ in range(40):
         gaussian = 1 / (stiffness + 1 / (degrees + 0.1))

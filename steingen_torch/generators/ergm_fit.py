@@ -143,9 +143,9 @@ def _warn_of_failure(
     advice = "try fewer statistics, or AnchoredSteinGen"
     if distance > 5 / np.sqrt(count):
         warn(
-            f"the {method.upper()} fit did not converge in {_ROUNDS} rounds: its mean statistics lie "
-            f"{distance:.2g} standard deviations from the observed ones, and the model may be "
-            f"degenerate; {advice}"
+            f"the {method.upper()} fit did not converge in {_ROUNDS} "
+            f"rounds: its mean statistics lie {distance:.2g} standard deviations from the "
+            f"observed ones, and the model may be degenerate; {advice}"
         )
     elif np.abs(edge_gaps).max() > 2 * edges + 10 * np.sqrt(edges):
         warn(f"the {method.upper()} fit is degenerate: some of its chains explode; {advice}")

@@ -18,7 +18,8 @@ def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None
         findings.append(f"collapsed ({collapsed:.0%} have under a quarter of the observed edges)")
     if exploded >= _ALARMING_SHARE:
         findings.append(
-            f"exploded ({exploded:.0%} have over three times the observed edges, or are nearly complete)"
+            f"exploded ({exploded:.0%} have over three times the "
+            "observed edges, or are nearly complete)"
         )
     if findings:
         return " or ".join(findings)

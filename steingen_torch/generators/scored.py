@@ -74,8 +74,9 @@ class ScoredGenerator(Generator):
                 if overlap >= self._overlap:
                     return
         warn(
-            f"{name} did not converge: after {self._max_iterations:,} iterations its edge overlap is "
-            f"{overlap:.2f}, not {self._overlap:g}; raise max_iterations"
+            f"{name} did not converge: after {self._max_iterations:,} "
+            f"iterations its edge overlap is {overlap:.2f}, not "
+            f"{self._overlap:g}; raise max_iterations"
         )
 
     def state_dict(self) -> dict[str, Tensor]:

@@ -104,7 +104,7 @@ def _from_pyg(data: Any) -> Converted:
     num_nodes = data.num_nodes or 0
     sources, targets = data.edge_index.cpu().numpy()
     pairs, reduction = simplify(num_nodes, sources, targets)
-    keys = [key for key in data.to_dict() if key not in _STRUCTURE]
+    keys = [key for key, _ in data if key not in _STRUCTURE]
     dropped = [key for key in keys if is_edge_attribute(data, key)]
     changes = reduction.changes(directed=True)
     if dropped and reduction.edges:

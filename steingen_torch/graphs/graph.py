@@ -143,8 +143,9 @@ def unite_vertices(graphs: list[Graph]) -> list[Graph]:
     names, numbers = list(united.values()), {text: number for number, text in enumerate(united)}
     if missing := sum(len(names) - graph.num_nodes for graph in graphs):
         warn(
-            f"matched {len(graphs)} graphs by vertex name: together they have {len(names)} vertices, "
-            f"and {missing} were added as isolated vertices where a graph lacked them"
+            f"matched {len(graphs)} graphs by vertex name: together "
+            f"they have {len(names)} vertices, and {missing} were added as isolated "
+            "vertices where a graph lacked them"
         )
     return [
         graph

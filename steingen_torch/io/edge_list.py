@@ -83,8 +83,9 @@ def _check_declared_count(rows: Rows, comments: str) -> None:
     konect = re.match(r"% ?(?:a?sym|bip) .*\n% ?(\d{1,18}) \d+ \d+", comments, re.IGNORECASE)
     if (found := snap or konect) and len(rows.fields) < int(found[1]):
         raise FormatError(
-            f"the file is truncated: its opening comment declares {int(found[1]):,} edges, but it has "
-            f"{len(rows.fields):,}; delete that comment if this is meant",
+            "the file is truncated: its opening comment declares "
+            f"{int(found[1]):,} edges, but it has {len(rows.fields):,}; "
+            "delete that comment if this is meant",
             rows.lines[-1] if rows.lines else 1,
         )
 

@@ -77,9 +77,12 @@ def drop_titles(rows: Rows) -> None:
             and named_ends(later[0])
             and not _recurs(later[0], rows.fields[2:])
         )
+        # An edge that was written with another separator is no title.
+        if lone and re.match(r"\d+[\s,;|]+\d", "".join(first)):
+            break
         if not (lone or prose or (odd and (above_header or above_numbers))):
             break
-        certain = above_header or above_numbers or not lone or " " in "".join(first)
+        certain = above_header or above_numbers
         dropped.append((rows.lines[0], certain))
         rows.pop_first()
     for line, certain in dropped:

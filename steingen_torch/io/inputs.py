@@ -86,7 +86,8 @@ def _only(graphs: list[Graph]) -> Graph:
 def _of_one_size(graphs: list[Graph]) -> list[Graph]:
     if len(sizes := sorted({graph.num_nodes for graph in graphs})) > 1:
         raise SteinGenError(
-            f"the graphs must have the same number of vertices, but have from {sizes[0]} to {sizes[-1]}"
+            "the graphs must have the same number of vertices, but "
+            f"have from {sizes[0]} to {sizes[-1]}"
         )
     return graphs
 
@@ -106,7 +107,7 @@ def as_observed(value: Any) -> Graph:
 
 
 def as_edge_lists(value: Any, like: Graph | None = None) -> EdgeLists:
-    """A batch of graphs of one size, on the device where they are, in the vertex order of ``like``."""
+    """Graphs of one size, on their own device, in the vertex order of ``like``."""
     if isinstance(value, EdgeLists):
         return value
     if hasattr(value, "_edge_lists"):  # a stored dataset, which need not go through PyG

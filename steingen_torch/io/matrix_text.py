@@ -29,6 +29,10 @@ def _is_value(cell: str) -> bool:
     return _value(cell) is not None or cell.lower() in ("nan", "na", "inf")
 
 
+def _all_names(cells: list[str]) -> bool:
+    return all(_value(cell) is None for cell in cells)
+
+
 def _count_up(cells: list[str]) -> bool:
     return any(cells == [str(v + start) for v in range(len(cells))] for start in (0, 1))
 
@@ -46,11 +50,11 @@ def _layout(rows: Rows) -> _Layout | None:
         return _Layout(named, named)
     if height == width + 1 and len(first) == width:
         counted = _count_up(first) and width > 2
-        if (counted or not any(map(_is_value, first))) and all(map(_is_value, down)):
+        if (counted or _all_names(first)) and all(map(_is_value, down)):
             return _Layout(False, True)
     if height == width - 1 and len(set(down)) == len(down):
         counted = _count_up([first[0], *down])
-        if (counted and height > 3) or not any(map(_is_value, down)):
+        if (counted and height > 3) or _all_names(down):
             return _Layout(True, False)
     return None
 

@@ -118,7 +118,8 @@ def _read_r_data(download: Download) -> Graph:
         import rdata
     except ImportError:
         raise SteinGenError(
-            "the paper's networks are R files; `pip install rdata` (the `networks` extra) reads them"
+            "the paper's networks are R files; `pip install rdata` "
+            "(the `networks` extra) reads them"
         ) from None
     content = _fetch(download)
     with warnings.catch_warnings():

@@ -82,7 +82,8 @@ def read_graph(
     graphs = read_files([path], options)
     if len(graphs) > 1:
         warn(
-            f"{path} holds {len(graphs)} graphs, and this is the first; read_graphs returns them all"
+            f"{path} holds {len(graphs)} graphs, and this is the first; "
+            "read_graphs returns them all"
         )
     return pyg_graph(graphs[0])
 

@@ -56,9 +56,10 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def _choose_separator(lines: list[str]) -> str:
-    spaced = [split_line(line, _SPACES) for line in lines]
+    lines = [re.sub(r'"[^"]*"', "q", line).partition(" # ")[0] for line in lines]
+    spaced = [line.split() for line in lines]
     for separator in "\t;,|":
-        holding = [len(split_line(line, separator)) > 1 for line in lines]
+        holding = [separator in line for line in lines]
         if 2 * sum(holding) < len(lines):
             continue
         if separator == "\t":

@@ -112,7 +112,7 @@ class SteinGenAugment(BaseTransform):
             return data
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
-        keys = [key for key in data.to_dict() if _follows_edges(data, key)]
+        keys = [key for key, _ in data if _follows_edges(data, key)]
         for key in keys:
             data[key] = self._carry_over(key, data[key], edge_id)
         data.edge_index = edge_index

@@ -1,4 +1,4 @@
-"""Degrees and triangles of finished graphs, counted on bit rows. Fits and reports both need them."""
+"""Degrees and triangles of finished graphs, counted on bit rows."""
 
 from typing import NamedTuple
 

@@ -63,7 +63,7 @@ class Dense(NamedTuple):
 
 
 def _zeros(size: int) -> np.ndarray:
-    """The kernel leaves its table zero, so a thread that makes many short calls keeps a small one."""
+    """The kernel leaves its table zero, so each thread keeps a small one for short calls."""
     if size > _KEPT_CELLS:
         return np.zeros(size, dtype=np.int32)
     if not hasattr(_thread, "zeros"):

@@ -4,7 +4,6 @@ import triton
 import triton.language as tl
 
 from steingen_torch.engines.triton_engine.common import (
-    Block,
     draw,
     first_change,
     store_pair,
@@ -17,8 +16,13 @@ __all__ = ["anchored_kernel"]
 
 @triton.jit
 def _end_logit(
-    weights: Block, degrees: Block, triangles: Block, n: Block, v: Block, link: Block
-) -> Block:
+    weights: tl.tensor,
+    degrees: tl.tensor,
+    triangles: tl.tensor,
+    n: tl.tensor,
+    v: tl.tensor,
+    link: tl.tensor,
+) -> tl.tensor:
     present, common = link & 1, (link >> 1).to(tl.int64)
     a, kd = tl.load(weights + v), tl.load(weights + n + v)
     b, kt = tl.load(weights + 2 * n + v), tl.load(weights + 3 * n + v)
@@ -28,15 +32,15 @@ def _end_logit(
 
 @triton.jit(do_not_specialize=["n", "budget"])
 def anchored_kernel(
-    links: Block,
-    degrees: Block,
-    sizes: Block,
-    keys: Block,
-    position: Block,
-    stops: Block,
-    triangles: Block,
-    weights: Block,
-    knots: Block,
+    links: tl.tensor,
+    degrees: tl.tensor,
+    sizes: tl.tensor,
+    keys: tl.tensor,
+    position: tl.tensor,
+    stops: tl.tensor,
+    triangles: tl.tensor,
+    weights: tl.tensor,
+    knots: tl.tensor,
     n: tl.int64,
     budget: tl.int64,
     LANES: tl.constexpr,

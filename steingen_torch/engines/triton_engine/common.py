@@ -4,16 +4,13 @@ One warp runs one chain. Its lanes examine consecutive steps at once, all agains
 That is exact up to and including the first step that changes the graph; later ones are redone.
 """
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
 from steingen_torch.engines import logistic, stream
 
-__all__ = ["Block", "draw", "first_change", "store_pair", "store_rows", "threshold"]
+__all__ = ["draw", "first_change", "store_pair", "store_rows", "threshold"]
 
-Block = Any  # a Triton value or pointer
 
 _GOLDEN = tl.constexpr(stream.GOLDEN)
 _GOLDEN_32 = tl.constexpr(stream.GOLDEN_32)
@@ -24,7 +21,7 @@ _STEP_BITS = tl.constexpr(logistic.STEP_BITS)
 
 
 @triton.jit
-def draw(key: Block, steps: Block, size: Block) -> Block:
+def draw(key: tl.tensor, steps: tl.tensor, size: tl.tensor) -> tuple[tl.tensor, ...]:
     word = key.to(tl.uint64) + steps.to(tl.uint64) * tl.full((), _GOLDEN, tl.uint64)
     word = (word ^ (word >> 30)) * tl.full((), _MIX_1, tl.uint64)
     word = (word ^ (word >> 27)) * tl.full((), _MIX_2, tl.uint64)
@@ -39,7 +36,7 @@ def draw(key: Block, steps: Block, size: Block) -> Block:
 
 
 @triton.jit
-def threshold(logits: Block, knots: Block, mask: Block) -> Block:
+def threshold(logits: tl.tensor, knots: tl.tensor, mask: tl.tensor) -> tl.tensor:
     shifted = (tl.minimum(tl.maximum(logits, -_LIMIT), _LIMIT) + _LIMIT).to(tl.int32)
     knot = shifted >> _STEP_BITS
     below = tl.load(knots + knot, mask=mask, other=0)
@@ -48,7 +45,9 @@ def threshold(logits: Block, knots: Block, mask: Block) -> Block:
 
 
 @triton.jit
-def first_change(changes: Block, i: Block, j: Block, link: Block, LANES: tl.constexpr) -> Block:
+def first_change(
+    changes: tl.tensor, i: tl.tensor, j: tl.tensor, link: tl.tensor, LANES: tl.constexpr
+) -> tuple[tl.tensor, ...]:
     """The first lane that changes the graph (LANES if none), with its pair, in one reduction."""
     lane = tl.where(changes, tl.arange(0, LANES), LANES).to(tl.int64)
     best = tl.min((lane << 52) | (link.to(tl.int64) << 32) | (i.to(tl.int64) << 16) | j, axis=0)
@@ -61,14 +60,18 @@ def first_change(changes: Block, i: Block, j: Block, link: Block, LANES: tl.cons
 
 
 @triton.jit
-def store_rows(links: Block, n: Block, end: Block, k: Block, new: Block, mask: Block) -> None:
+def store_rows(
+    links: tl.tensor, n: tl.tensor, end: tl.tensor, k: tl.tensor, new: tl.tensor, mask: tl.tensor
+) -> None:
     """Write the links of (end, k) both ways. The mask keeps the strided half to a few lanes."""
     tl.store(links + end * n + k, new.to(links.dtype.element_ty), mask=mask)
     tl.store(links + k * n + end, new.to(links.dtype.element_ty), mask=mask)
 
 
 @triton.jit
-def store_pair(links: Block, degrees: Block, n: Block, i: Block, j: Block, link: Block) -> None:
+def store_pair(
+    links: tl.tensor, degrees: tl.tensor, n: tl.tensor, i: tl.tensor, j: tl.tensor, link: tl.tensor
+) -> None:
     """Flip the pair itself, once the pairs around it are done, and publish the whole change."""
     sign = 1 - 2 * (link & 1)
     degree_i, degree_j = tl.load(degrees + i), tl.load(degrees + j)

@@ -8,7 +8,6 @@ import triton
 import triton.language as tl
 
 from steingen_torch.engines.triton_engine.common import (
-    Block,
     draw,
     first_change,
     store_pair,
@@ -21,15 +20,15 @@ __all__ = ["table_kernel"]
 
 @triton.jit
 def _key(
-    link: Block,
-    degree_sum: Block,
-    groups: Block,
-    i: Block,
-    j: Block,
+    link: tl.tensor,
+    degree_sum: tl.tensor,
+    groups: tl.tensor,
+    i: tl.tensor,
+    j: tl.tensor,
     TWO_STARS: tl.constexpr,
     TRIANGLES: tl.constexpr,
     LAYERS: tl.constexpr,
-) -> Block:
+) -> tuple[tl.tensor, ...]:
     same_group = tl.zeros_like(link)
     if LAYERS == 2:
         same_group += (tl.load(groups + i) == tl.load(groups + j)).to(tl.int32)
@@ -38,16 +37,16 @@ def _key(
 
 @triton.jit
 def _move_pairs(
-    links: Block,
-    degrees: Block,
-    groups: Block,
-    counts: Block,
-    n: Block,
-    width: Block,
-    size: Block,
-    i: Block,
-    j: Block,
-    sign: Block,
+    links: tl.tensor,
+    degrees: tl.tensor,
+    groups: tl.tensor,
+    counts: tl.tensor,
+    n: tl.tensor,
+    width: tl.tensor,
+    size: tl.tensor,
+    i: tl.tensor,
+    j: tl.tensor,
+    sign: tl.tensor,
     TWO_STARS: tl.constexpr,
     TRIANGLES: tl.constexpr,
     LAYERS: tl.constexpr,
@@ -90,17 +89,17 @@ def _move_pairs(
     ]
 )
 def table_kernel(
-    links: Block,
-    degrees: Block,
-    sizes: Block,
-    keys: Block,
-    position: Block,
-    stops: Block,
-    groups: Block,
-    table: Block,  # each chain's counts if LIVE, else the thresholds of all
-    seen: Block,  # the counts at the last refresh, if STALE
-    changes: Block,
-    knots: Block,
+    links: tl.tensor,
+    degrees: tl.tensor,
+    sizes: tl.tensor,
+    keys: tl.tensor,
+    position: tl.tensor,
+    stops: tl.tensor,
+    groups: tl.tensor,
+    table: tl.tensor,  # each chain's counts if LIVE, else the thresholds of all
+    seen: tl.tensor,  # the counts at the last refresh, if STALE
+    changes: tl.tensor,
+    knots: tl.tensor,
     n: tl.int64,
     budget: tl.int64,
     height: tl.int64,

@@ -16,7 +16,7 @@ __all__ = ["run"]
 
 _GENERATE = """
 from steingen_torch.cli.main import main
-main(["generate", "karate", "--samples", "{count}", "--seed", "0", "--device", "cpu", "--out", {out!r}])
+main(["generate", "karate", "--samples={count}", "--seed=0", "--device=cpu", "--out", {out!r}])
 """
 
 

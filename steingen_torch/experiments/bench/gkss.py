@@ -1,4 +1,4 @@
-"""The exact Weisfeiler-Lehman gKSS at n = 50, against the quadratic form over GraKeL's Gram matrix."""
+"""The exact WL gKSS at n = 50, against the quadratic form over GraKeL's Gram matrix."""
 
 from collections.abc import Callable
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""The CPU engines at n = 50, against ergmx, against themselves on two threads, and against recounting."""
+"""The CPU engines at n = 50, against ergmx, on two threads, and against recounting."""
 
 import hashlib
 from collections.abc import Callable

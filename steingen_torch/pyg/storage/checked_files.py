@@ -32,7 +32,7 @@ def write_tensors(path: Path, tensors: dict[str, Tensor], identity: str) -> None
 
 
 def read_tensors(path: Path, identity: str | None) -> dict[str, Tensor] | None:
-    """Memory-mapped; ``None`` if absent or damaged. Without an identity, only the header is checked."""
+    """Memory-mapped; ``None`` if absent or damaged. The checksum is tested given an identity."""
     try:
         with safetensors.safe_open(path, framework="pt") as stored:
             claimed = (stored.metadata() or {}).get(_KEY)

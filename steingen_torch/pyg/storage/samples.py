@@ -52,8 +52,9 @@ class StoredSamples:
             )
         if faults:
             raise SteinGenError(
-                f"{root} is unfinished: {len(faults)} of {-(-count // self.manifest.shard_size)} shards "
-                f"are missing; {_RERUN} to finish it, or open its first samples with `num_samples`"
+                f"{root} is unfinished: {len(faults)} of "
+                f"{-(-count // self.manifest.shard_size)} shards are missing; {_RERUN} to "
+                "finish it, or open its first samples with `num_samples`"
             )
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""A shard holds consecutive samples, as packed upper triangles or as edges, whichever is smaller."""
+"""Shards: consecutive samples as packed upper triangles or as edges, whichever is smaller."""
 
 from pathlib import Path
 

@@ -1,0 +1,48 @@
+"""Compile the Triton kernels ahead of time at n = 50, and print what ptxas made of them."""
+
+import json
+import re
+import subprocess
+import tempfile
+
+import torch
+import triton
+from triton.backends.compiler import GPUTarget
+from triton.compiler import ASTSource, make_backend
+from triton.runtime.jit import create_function_from_signature
+
+from steingen_torch.engines.torch_engine.run import dense_chains
+from steingen_torch.engines.torch_engine.state import Start
+from steingen_torch.engines.triton_engine import launch
+from tests.reference import random_graph
+from tests.variants import VARIANTS
+
+
+def source_of(variant, target):
+    """Specialised by the same code that a launch goes through."""
+    generator, one = VARIANTS[variant](graph := random_graph(50, 0.15)), torch.tensor([50])
+    groups = None if generator._groups is None else generator._groups[None]
+    kernel, arguments = launch.kernel_call(
+        dense_chains(generator._rule, Start(graph[None], one, one, groups)), one
+    )
+    backend = make_backend(target)
+    bind = create_function_from_signature(kernel.signature, kernel.params, backend)
+    _, signature, constants, attributes = kernel._pack_args(backend, {}, *bind(**arguments))
+    return ASTSource(kernel, signature, constants, attributes)
+
+
+for variant in ("E2ST", "several-groups-every-2", "nr-ET-groups", "ergm", "anchored"):
+    for architecture in (80, 90, 100):
+        target = GPUTarget("cuda", architecture, 32)
+        compiled = triton.compile(
+            source_of(variant, target), target=target, options={"num_warps": launch.WARPS}
+        )
+        with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+            file.write(compiled.asm["cubin"])
+            file.flush()
+            usage = subprocess.check_output(
+                [triton.knobs.nvidia.cuobjdump.path, "-res-usage", file.name], text=True
+            )
+        used = {name: int(value) for name, value in re.findall(r"(REG|STACK|LOCAL):(\d+)", usage)}
+        report = {"registers": used["REG"], "spilled": used["STACK"] + used["LOCAL"]}
+        print(json.dumps({"variant": variant, "architecture": architecture} | report))

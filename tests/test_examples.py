@@ -1,0 +1,63 @@
+"""The example scripts and every example in the docs."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import pytest
+import torch
+from torch_geometric.datasets import KarateClub
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def script(name):
+    return runpy.run_path(str(ROOT / "scripts" / name))["main"]
+
+
+def test_graph_classification(tmp_path, capsys):
+    raw = tmp_path / "TINY" / "raw"
+    raw.mkdir(parents=True)
+    union = nx.disjoint_union_all(
+        nx.gnm_random_graph(8, 8 + 14 * (g % 2), seed=g) for g in range(30)
+    )
+    (raw / "TINY_A.txt").write_text(
+        "".join(f"{u + 1}, {v + 1}\n" for u, v in union.to_directed().edges)
+    )
+    (raw / "TINY_graph_indicator.txt").write_text("".join(f"{v // 8 + 1}\n" for v in union))
+    (raw / "TINY_graph_labels.txt").write_text("0\n1\n" * 15)
+    script("graph_classification.py")([str(tmp_path), "TINY", "--epochs=30", "--seeds=1"])
+    scores = re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)
+    assert len(scores) == 4 and min(map(float, scores)) > 80
+
+
+def test_contrastive_learning(capsys, monkeypatch):
+    data = KarateClub()[0]
+    data.test_mask = ~data.train_mask
+    monkeypatch.setattr("torch_geometric.datasets.Planetoid", lambda *_: [data])
+    script("contrastive_cora.py")(["unused", "--epochs=5", "--seeds=1"])
+    scores = re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)
+    assert len(scores) == 3 and min(map(float, scores)) > 50
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_docs_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, steingen):
+    """`python` blocks run, as do the steingen lines of `sh` blocks; `bash` blocks do not."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "configs", "configs")
+    torch.manual_seed(0)
+    text, scope = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, scope)
+        for line in block.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program.endswith("steingen"):
+                status, _, errors = steingen(*arguments)
+                assert status == 0, errors
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert text.startswith("# ") and all((page.parent / link).exists() for link in links)
