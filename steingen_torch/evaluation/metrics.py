@@ -139,7 +139,7 @@ def subsample(
 def _row(observed: float, values: np.ndarray) -> Row:
     defined = values[~np.isnan(values)]
     mean = float(defined.mean()) if len(defined) else math.nan
-    std = float(defined.std(ddof=1)) if len(defined) > 1 else math.nan
+    std = float((defined - defined[0]).std(ddof=1)) if len(defined) > 1 else math.nan
     return Row(float(observed), mean, std, len(values) - len(defined))
 
 

@@ -18,7 +18,7 @@ from steingen_torch.experiments.runner import OBSERVED, paper_model
 __all__ = ["draw_figure"]
 
 Rows = dict[tuple[str, int | None], dict[str, Cell]]
-_MARKERS = "osD^vP*Xh<"
+_MARKERS = "osD^vPpXh<"
 
 
 def _style(config: Config, method: str) -> tuple[str, str]:

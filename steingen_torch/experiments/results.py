@@ -77,11 +77,11 @@ def _notes(config: Config, records: list[Record]) -> str:
             notes.append(f"{entry.label} ran only {entry.trials} of the trials.")
     warned = defaultdict(set)
     for record in records:
-        for kind in filter(None, record.warnings.split("; ")):
-            warned[record.method, record.network, kind].add(record.trial)
+        if record.warnings:
+            warned[record.method, record.network, record.warnings].add(record.trial)
     notes += [
-        f'{method} on {network} warned "{kind}" in {len(trials)} of its trials.'
-        for (method, network, kind), trials in warned.items()
+        f"{method} on {network} warned in {len(trials)} of its trials: {kinds}."
+        for (method, network, kinds), trials in warned.items()
     ]
     return "".join(f"- {_for_markdown(note)}\n" for note in notes)
 

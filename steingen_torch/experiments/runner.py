@@ -118,7 +118,7 @@ class _Network:
 
 
 def _kinds(caught: list[warnings.WarningMessage]) -> str:
-    text = " ".join(str(w.message) for w in caught if "null" not in str(w.message))
+    text = " ".join(str(warning.message).partition(";")[0] for warning in caught)  # no advice
     words = (
         "frozen",
         "collapsed",

@@ -1,6 +1,7 @@
 """Edge lists: SNAP, KONECT, Network Repository, STRING, networkx, Gephi, R and pandas."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> Entries:
         ends = [f"{'right' if at % 2 else 'left'} {end}" for at, end in enumerate(ends)]
         rows.notes.append("bipartite: the two columns number different vertices")
     names, numbers = _number_vertices(ends)
+    rows.doubts += _doubts_about(names)
 
     def called(at: int) -> str:
         return repr(header[at]) if header and at < len(header) else f"column {at + 1}"
@@ -101,6 +103,19 @@ def _number_vertices(ends: list[str]) -> tuple[list[Any], np.ndarray]:
     number_of = {name: number for number, name in enumerate(names)}
     by_spelling = {text: number_of[label] for text, label in zip(spellings, labels, strict=True)}
     return names, np.fromiter(map(by_spelling.__getitem__, ends), np.int64, len(ends))
+
+
+def _doubts_about(names: list[Any]) -> list[str]:
+    """Names are taken as they are, but some look like slips."""
+    words = [name for name in names if isinstance(name, str) and not name.isdecimal()]
+    if 0 < len(words) <= len(names) / 10:
+        return [f"took {words[0]!r} for a vertex, though nearly all the others are numbers"]
+    spellings: dict[str, str] = {}
+    for word in words:
+        plain = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+        if (earlier := spellings.setdefault(plain, word)) != word:
+            return [f"kept {earlier!r} and {word!r} apart, though they are spelt almost alike"]
+    return []
 
 
 def _weights(rows: Rows, column: int) -> np.ndarray:

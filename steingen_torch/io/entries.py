@@ -26,6 +26,7 @@ __all__ = [
 
 MAX_NESTING = 64
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 
 
 class FormatError(SteinGenError):
@@ -82,6 +83,8 @@ def whole_number(text: str) -> int | None:
 
 def weight(text: str, line: int) -> float:
     value = number(text.strip())
+    if value is None and (grouped := _THOUSANDS.fullmatch(text.strip())):
+        value = number(grouped[0].replace(grouped[1], ""))
     if value is None or math.isinf(value):
         raise FormatError(f"the weight {text[:40]!r} is NaN, infinite or not a number", line)
     return value

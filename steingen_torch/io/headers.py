@@ -139,6 +139,8 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
         if recurring == 2:
             raise FormatError(f"{shown!r} could be the header or an edge; {_SETTLE}", line)
         return not (recurring and first[named[0]][-1:] in "aA")
+    if not body and len(first) > 5 and guess_columns:
+        return all(number(word) is None for word in first)
     if not body or max(ends) >= len(first):
         return False
     if len(first) > 2 and first[0] == "" and guess_columns:

@@ -65,7 +65,17 @@ def is_matrix(rows: Rows) -> bool:
     if width < 3 or (named_ends(first) and set(first[1:]) != {row[0] for row in rows.fields[1:]}):
         return False
     body = rows.fields[1:200] or rows.fields
-    if not all(_is_value(cell) for row in body for cell in row[1:50]):
+    sampled = [cell.lower() for row in body for cell in row[1:50]]
+    # A wide table of mostly zeros and ones, or headed by its own row names, is a faulty matrix.
+    if width > 5 and sum(cell in _BITS for cell in sampled) > 0.85 * len(sampled) and len(body) > 2:
+        return True
+    if (
+        width > 5
+        and _all_names(first[1:])
+        and len(set(first) & {row[0] for row in body} - _BITS) > 0.7 * min(width, len(body)) > 3
+    ):
+        return True
+    if not all(map(_is_value, sampled)):
         return False
     second = [row[1].lower() for row in body if len(row) > 1]
     layout = _layout(rows)

@@ -15,6 +15,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPA
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": _SPACES}
 _COMMENTS = ("#", "%", "//")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|\'([^\']*)\'(?!\S)|(\S+)')
+_CONTENT = re.compile(r'[^\s,;"]')
 _SAMPLE = 200
 
 
@@ -93,8 +94,8 @@ def split_rows(text: str, separator: str | None, single_column: bool = False) ->
 
 
 def _split_rows(text: str, separator: str | None, single_column: bool) -> Rows:
-    text = unicodedata.normalize("NFC", text)
-    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"\xa0')]
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if _CONTENT.search(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):
         separator, lines = separator or declared[1], lines[1:]
     if "{" in text and lines and re.search(r"[\s,;]\{('.*)?\}\s*$", lines[-1][1][-2000:]):
@@ -163,4 +164,4 @@ def _drop_empty_columns(rows: Rows) -> None:
     if width > 64 and not any(len(row) == width and row[-1] for row in rows.fields):
         last -= 1
     if first or last < width:
-        rows.fields = [row[first:last] for row in rows.fields]
+        rows.fields = [row[first:last] or [""] for row in rows.fields]

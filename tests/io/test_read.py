@@ -49,6 +49,7 @@ NUMBERS = {
     "two-word title": "Friendship network\nsource target\n1 2\n2 3\n",
     "unknown header": "pupil friend\n1 2\n2 3\n",
     "decimal commas": "1 2 0,5\n2 3 1,5\n",
+    "page breaks": "1 2\n\x0b\n2 3\n\x0c",
     "floats": "1.0,2.000000e+00\n2,3.0\n",
     "excel": "sep=|\n1|2\n2|3\n",
     "padded": " 1 , 2 ,\n 2 , 3 , \n",
@@ -161,6 +162,20 @@ def test_changes_are_reported_once(read):
     ]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Bo Cy\nbo Cy\n", "'Bo' and 'bo' apart"),
+        ("".join(f"{v} {v + 1}\n" for v in range(20)) + "3 NaN\n", "took 'NaN' for a vertex"),
+        ("Ann\na,b\nb,c\n", "skipped line 1 as a title"),
+        ("Zo\xeb a\na b\n".encode("cp1252"), "Windows-1252"),
+    ],
+)
+def test_guesses_are_said_aloud(text, message, read):
+    with pytest.warns(sg.SteinGenWarning, match=message):
+        read(text)
+
+
 def test_several_files_are_matched_by_name(tmp_path, monkeypatch):
     (tmp_path / "one").write_text("a b\nb c\n")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"d c\nc b\n")))
@@ -193,6 +208,10 @@ FAULTS = {
     "cut xml": ("<graphml>\n<graph>", "line 2: .*truncated"),
     "cut graph6": (">>graph6<<D?", "line 1: .*truncated"),
     "cut npy": (saved(np.save, np.eye(9))[:-9], "truncated"),
+    "stray cell": (
+        ",a,b,c,d,e\n" + "".join(f"{v},0,1,0,1,{'?' if v == 'c' else 0}\n" for v in "abcde"),
+        "line 4: the entry",
+    ),
     "cut matrix": ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "line 3: .*not square"),
     "nan weight": ("1 2 0.5\n2 3 NaN\n", "line 2: .*NaN"),
     "nan matrix": ("0 1 1\n1 0 nan\n1 1 0\n", "line 2: .*NaN"),

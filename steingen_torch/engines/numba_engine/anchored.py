@@ -9,12 +9,13 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
     count_common,
+    draw_next,
     has_bit,
     record,
     toggle_bit,
     toggle_edge,
 )
-from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
+from steingen_torch.engines.numba_engine.draws import read_draw, threshold
 from steingen_torch.engines.numba_engine.jit import (
     Array,
     drop_lowest,
@@ -131,13 +132,10 @@ def run_anchored(batch: Batch, anchors: Anchors, near: Array) -> None:
         edges, step = mark_start(near, batch, start, n, width), 0
         sparse = worth_marking(n, edges)
         for number in range(batch.records):
-            stop = raw(batch.checkpoints)[start * batch.records + number]
-            while step < stop:
-                count = draw_block(
-                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
-                )
+            while True:
+                count = draw_next(batch, chain, number, step)
                 if count == 0:
-                    return
+                    break
                 step += count
                 edges += _steps(batch, anchors, near, count, width, sparse)
                 sparse = sparse and worth_marking(n, edges)

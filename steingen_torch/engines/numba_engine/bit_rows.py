@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from steingen_torch.engines.numba_engine.draws import draw_block
 from steingen_torch.engines.numba_engine.jit import (
     Array,
     drop_lowest,
@@ -16,6 +17,7 @@ __all__ = [
     "Batch",
     "begin_chain",
     "count_common",
+    "draw_next",
     "has_bit",
     "list_edges",
     "record",
@@ -90,6 +92,14 @@ def begin_chain(batch: Batch, chain: int) -> tuple[int, int, int]:
     for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
         toggle_edge(batch, width, pairs[2 * edge] + 0, pairs[2 * edge + 1] + 0, 1)
     return start, n, width
+
+
+@helper
+def draw_next(batch: Batch, chain: int, number: int, step: int) -> int:
+    """Draw the chain's next steps. Returns how many: 0 at checkpoint ``number``, or if stopped."""
+    start = raw(batch.start_of)[chain]
+    stop, n = raw(batch.checkpoints)[start * batch.records + number], raw(batch.sizes)[start]
+    return draw_block(batch.block, raw(batch.keys)[chain], step, stop, n, batch.control)
 
 
 @helper

@@ -10,12 +10,13 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
     count_common,
+    draw_next,
     has_bit,
     record,
     toggle_bit,
     toggle_edge,
 )
-from steingen_torch.engines.numba_engine.draws import draw_block, read_draw, threshold
+from steingen_torch.engines.numba_engine.draws import read_draw, threshold
 from steingen_torch.engines.numba_engine.jit import (
     Array,
     helper,
@@ -96,13 +97,10 @@ def run_one_word(batch: Batch, lookup: Lookup) -> None:
         start, n, width = begin_chain(batch, chain)
         first_vertex, step = raw(batch.vertex_offsets)[start], 0
         for number in range(batch.records):
-            stop = raw(batch.checkpoints)[start * batch.records + number]
-            while step < stop:
-                count = draw_block(
-                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
-                )
+            while True:
+                count = draw_next(batch, chain, number, step)
                 if count == 0:
-                    return
+                    break
                 step += count
                 if len(batch.groups):
                     _one_word_steps(block, count, rows, thresholds, raw(batch.groups), first_vertex)
@@ -136,15 +134,43 @@ def _dense_steps(batch: Batch, lookup: Lookup, count: int, width: int, first_ver
         degrees[j] += sign
 
 
+@hot_loop
+def _skip_far(
+    block: Array,
+    t: int,
+    count: int,
+    near: Array,
+    width: int,
+    degrees: Array,
+    thresholds: Array,
+    columns: int,
+) -> int:
+    """Pass over the steps that land on a far pair and leave it empty, in whichever group."""
+    not_inlined()
+    while t < count:
+        i, j, uniform = read_draw(block, t)
+        fetch_ahead(near, width, block, t)
+        stars = degrees[i] + degrees[j]
+        if has_bit(near, width, i, j) or stars >= columns:
+            break
+        if uniform < max(thresholds[stars], thresholds[columns + stars]):
+            break
+        t += 1
+    return t
+
+
 @helper
 def _sparse_steps(
     batch: Batch, lookup: Lookup, near: Array, count: int, width: int, first_vertex: int
 ) -> int:
     """Returns the change in the number of edges."""
-    degrees, gained = raw(batch.degrees), 0
-    for t in range(count):
-        i, j, uniform = read_draw(batch.block, t)
-        fetch_ahead(near, width, batch.block, t)
+    block, degrees, thresholds = raw(batch.block), raw(batch.degrees), raw(lookup.thresholds)
+    gained, t = 0, -1
+    while True:
+        t = _skip_far(block, t + 1, count, raw(near), width, degrees, thresholds, lookup.width)
+        if t == count:
+            return gained
+        i, j, uniform = read_draw(block, t)
         present = common = 0
         if has_bit(near, width, i, j):
             present = has_bit(batch.rows, width, i, j)
@@ -158,7 +184,6 @@ def _sparse_steps(
                 mark_around(near, batch.rows, width, i, j)
             toggle_edge(batch, width, i, j, 1 - 2 * present)
             gained += 1 - 2 * present
-    return gained
 
 
 @kernel
@@ -170,13 +195,10 @@ def run_wide(batch: Batch, lookup: Lookup, near: np.ndarray) -> None:
         edges = mark_start(near, batch, start, n, width)
         first_vertex, step = raw(batch.vertex_offsets)[start], 0
         for number in range(batch.records):
-            stop = raw(batch.checkpoints)[start * batch.records + number]
-            while step < stop:
-                count = draw_block(
-                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
-                )
+            while True:
+                count = draw_next(batch, chain, number, step)
                 if count == 0:
-                    return
+                    break
                 step += count
                 if worth_marking(n, edges):
                     edges += _sparse_steps(batch, lookup, near, count, width, first_vertex)

@@ -22,10 +22,11 @@ from numba.extending import intrinsic
 from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
+    draw_next,
     record,
     toggle_edge,
 )
-from steingen_torch.engines.numba_engine.draws import below_share, draw_block, read_draw
+from steingen_torch.engines.numba_engine.draws import below_share, read_draw
 from steingen_torch.engines.numba_engine.jit import (
     Array,
     address,
@@ -352,13 +353,10 @@ def run_live_dense(batch: Batch, dense: Dense, general: bool | None) -> None:
             _copy_used(dense, dense.counts, dense.seen, stride, top, -1)
         step = pending = 0
         for number in range(batch.records):
-            stop = raw(batch.checkpoints)[start * batch.records + number]
-            while step < stop:
-                count = draw_block(
-                    batch.block, raw(batch.keys)[chain], step, stop, n, batch.control
-                )
+            while True:
+                count = draw_next(batch, chain, number, step)
                 if count == 0:
-                    return
+                    break
                 step += count
                 if general is None:
                     top, pending = _default_steps(batch, dense, n, count, top)

@@ -112,9 +112,8 @@ class _Job:
             block=new_block(),
             rows=np.empty(_row_words(n), dtype=np.int64),
             degrees=np.empty(n, dtype=np.int32),
-            # Zeros keep the two in step when a task is stopped early.
-            out=np.zeros((sizes * -(-sizes // 64)).sum(), dtype=np.int64),
-            edge_counts=np.zeros(len(sizes), dtype=np.int64),
+            out=np.empty((sizes * -(-sizes // 64)).sum(), dtype=np.int64),
+            edge_counts=np.empty(len(sizes), dtype=np.int64),
             control=control,
         )
         self._launch(batch, n)

@@ -15,14 +15,14 @@ import filelock
 import torch
 from torch import Tensor
 
-from steingen_torch.errors import SteinGenError, check_integer, warn
+from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.generators import registry
 from steingen_torch.generators.base import progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.io.atomic import TEMPORARY_PREFIX
 from steingen_torch.pyg.storage.checked_files import read_tensors, write_tensors
 from steingen_torch.pyg.storage.manifest import MANIFEST, TENSORS, Manifest, with_prefix
-from steingen_torch.pyg.storage.plan import Request, check_same_job, new_manifest
+from steingen_torch.pyg.storage.plan import Request, check_count, check_same_job, new_manifest
 from steingen_torch.pyg.storage.samples import stored_tensors
 from steingen_torch.pyg.storage.shards import survey, write_shard
 from steingen_torch.pyg.storage.team import Team
@@ -105,7 +105,7 @@ def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
         manifest = Manifest.read(root)
         count = manifest.num_samples
         if request.num_samples is not None:
-            count = check_integer("num_samples", request.num_samples, least=1)
+            count = check_count(request.num_samples)
         stored = stored_tensors(root, manifest)
         tensors = _rebuild_tensors(root, manifest, request) if stored is None else stored
         check_same_job(root, manifest, tensors, request)

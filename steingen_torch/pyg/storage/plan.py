@@ -20,7 +20,7 @@ from steingen_torch.pyg.storage.manifest import (
     with_prefix,
 )
 
-__all__ = ["Request", "check_same_job", "new_manifest"]
+__all__ = ["Request", "check_count", "check_same_job", "new_manifest"]
 
 # A shard is what a crash loses and what memory holds, so both its steps and its edges are bounded.
 _SHARD_GRAPHS, _SHARD_STEPS, _SHARD_EDGES, _SHARD_AT_LEAST = 10_000, 4 * 10**9, 2**22, 16
@@ -47,9 +47,15 @@ class Request:
         return generator._plan(seed, steps, self.device, self.engine, self.batch_size)
 
 
+def check_count(num_samples: int | None) -> int:
+    if num_samples is None:
+        raise SteinGenError("a new dataset needs num_samples")
+    return check_integer("num_samples", num_samples, least=1, most=10**10)
+
+
 def new_manifest(request: Request) -> tuple[Manifest, dict[str, Tensor]]:
     """Fits the generator, and makes the selection if one is asked for."""
-    count = check_integer("num_samples", request.num_samples, least=1)
+    count = check_count(request.num_samples)
     generator = request.make_generator(None)
     run = request.run(generator)
     attributes, tensors = describe_attributes(request.observed)
