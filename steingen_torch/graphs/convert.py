@@ -79,7 +79,7 @@ def is_edge_attribute(data: Any, key: str) -> bool:
     PyG guesses from lengths alone, so it takes held-out links for attributes when their number
     happens to match, and an ``x`` when there are as many vertices as edges.
     """
-    if "index" in key or key in ("y", "batch", "ptr"):
+    if "index" in key or key == "y" or key.endswith(("batch", "ptr")):
         return False
     value = data[key]
     if not isinstance(value, torch.Tensor | np.ndarray | list | tuple):

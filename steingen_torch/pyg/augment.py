@@ -1,6 +1,6 @@
 """A few SteinGen steps on every graph of a PyG batch, as a function of ``edge_index``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -16,7 +16,7 @@ from steingen_torch.graphs.limits import check_vertices
 from steingen_torch.pyg import fused_splice, splice
 from steingen_torch.pyg.splice import Unbatched
 
-__all__ = ["check_sweeps", "resample", "resample_edges", "unbatch", "vertex_groups"]
+__all__ = ["boundaries", "check_sweeps", "resample", "resample_edges", "unbatch", "vertex_groups"]
 
 
 def check_sweeps(sweeps: float) -> float:
@@ -33,6 +33,15 @@ def vertex_groups(labels: Any, num_nodes: int, device: torch.device) -> Tensor |
     ):
         return labels.to(device, torch.long)
     return group_numbers(labels, num_nodes).to(device)
+
+
+def boundaries(batch: Tensor | None, num_nodes: int) -> Tensor:
+    """PyG's ``ptr``, from its ``batch`` or for a single graph."""
+    if batch is None:
+        return torch.tensor([0, num_nodes])
+    if (batch.diff(prepend=batch.new_zeros(1)) < 0).any():
+        raise SteinGenError("batch must be in rising order, as PyG's loaders make it")
+    return offsets_of(torch.bincount(batch, minlength=1))
 
 
 def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
@@ -58,7 +67,7 @@ def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
 
 def resample(
     old: Unbatched,
-    rules: Mapping[LiveTable, Tensor],
+    rules: Mapping[LiveTable, Sequence[int]],
     sweeps: float,
     groups: Tensor | None,
     seed: int | None,
@@ -70,12 +79,15 @@ def resample(
     chains = Chains(
         old.graphs, numbers, chain_keys(resolve_seed(seed), numbers), steps[:, None], groups
     )
-    parts = [run_chains(rule, chains[members], device) for rule, members in rules.items()]
-    new = (
-        parts[0]
-        if len(parts) == 1
-        else EdgeLists.concatenate(parts)[torch.cat([*rules.values()]).argsort()]
-    )
+    if len(rules) == 1:
+        new = run_chains(next(iter(rules)), chains, device)
+    else:
+        parts = [
+            run_chains(rule, chains[numbers[list(members)]], device)
+            for rule, members in rules.items()
+        ]
+        order = torch.tensor([number for members in rules.values() for number in members]).argsort()
+        new = EdgeLists.concatenate(parts)[order]
     return (fused_splice if device.type == "cpu" else splice).splice(old, new)
 
 
@@ -110,17 +122,14 @@ def resample_edges(
     device = edge_index.device
     if not training:
         return edge_index, torch.arange(edge_index.shape[1], device=device)
-    if batch is None:
-        if num_nodes is None:
-            highest = int(edge_index.max()) if edge_index.numel() else -1
-            num_nodes = highest + 1 if groups is None else len(groups)
-        sizes = torch.tensor([num_nodes], device=device)
-    elif (batch.diff(prepend=batch.new_zeros(1)) < 0).any():
-        raise SteinGenError("batch must be in rising order, as PyG's loaders make it")
-    else:
-        sizes = torch.bincount(batch, minlength=1)
-    old = unbatch(edge_index, offsets_of(sizes))
-    everyone = torch.arange(len(sizes), device=device)
+    if batch is None and num_nodes is None:
+        highest = int(edge_index.max()) if edge_index.numel() else -1
+        num_nodes = highest + 1 if groups is None else len(groups)
+    old = unbatch(edge_index, boundaries(batch, num_nodes or 0).to(device))
     return resample(
-        old, {rule: everyone}, sweeps, vertex_groups(groups, int(old.ptr[-1]), device), seed
+        old,
+        {rule: range(len(old.graphs))},
+        sweeps,
+        vertex_groups(groups, int(old.ptr[-1]), device),
+        seed,
     )

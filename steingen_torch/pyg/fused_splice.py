@@ -142,18 +142,28 @@ def _splice(
         )
         raw(rows)[count], raw(columns)[count], raw(ids)[count] = row[at], column[at], at
         count += kept[edge_of[at]]
+    survivors = count
     for side in range(2):
         for end in range(side, len(added), 2):
             raw(rows)[count], raw(columns)[count], raw(ids)[count] = added[end], added[end ^ 1], -1
             count += 1
-    for at in range(count):
-        raw(order)[at] = raw(spare)[at] = at
-    if was_sorted:
-        _sort_by(columns, order, spare, count, starts)
-        _sort_by(rows, spare, order, count, starts)
+    if was_sorted:  # only the few new columns need sorting; they are then merged in
+        for at in range(len(added)):
+            raw(spare)[at] = survivors + at
+        _sort_by(columns, spare, order, len(added), starts)
+        _sort_by(rows, order, spare, len(added), starts)
+        old = 0
+        for at in range(len(added)):
+            new = raw(spare)[at]
+            while old < survivors and (rows[old], columns[old]) < (rows[new], columns[new]):
+                raw(order)[old + at] = old
+                old += 1
+            raw(order)[old + at] = new
+        for rest in range(old, survivors):
+            raw(order)[rest + len(added)] = rest
     else:
         for at in range(count):
-            raw(keys)[at] = raw(graph_start)[raw(rows)[at]]
+            raw(spare)[at], raw(keys)[at] = at, raw(graph_start)[raw(rows)[at]]
         _sort_by(keys, spare, order, count, starts)
     return count
 

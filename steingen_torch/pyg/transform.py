@@ -16,7 +16,7 @@ from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert import is_edge_attribute
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics, count_keys
-from steingen_torch.pyg.augment import check_sweeps, resample, unbatch, vertex_groups
+from steingen_torch.pyg.augment import boundaries, check_sweeps, resample, unbatch, vertex_groups
 from steingen_torch.pyg.splice import Unbatched
 
 __all__ = ["SteinGenAugment"]
@@ -119,9 +119,7 @@ class SteinGenAugment(BaseTransform):
         if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
             data.num_nodes = int(old.ptr[-1])
         if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
-            # The caller's batch shares this dictionary, so it is replaced rather than edited.
-            slices = _edge_offsets(old, edge_index).cpu()
-            data._slice_dict = data._slice_dict | dict.fromkeys(["edge_index", *keys], slices)
+            _update_slices(data, ["edge_index", *keys], _edge_offsets(old, edge_index))
         return data
 
     def __repr__(self) -> str:
@@ -142,12 +140,10 @@ class SteinGenAugment(BaseTransform):
                 f"SteinGenAugment takes a Data or a Batch, not a {type(data).__name__}; for a "
                 "heterogeneous graph use to_homogeneous(), or resample_edges on one edge type"
             )
-        device = getattr(data.edge_index, "device", "cpu")
-        batched = isinstance(data, Batch) and "ptr" in data
-        return unbatch(
-            data.edge_index,
-            (data.ptr if batched else torch.tensor([0, data.num_nodes or 0])).to(device),
-        )
+        ptr = getattr(data, "ptr", None)
+        if ptr is None:
+            ptr = boundaries(data.batch, data.num_nodes or 0)
+        return unbatch(data.edge_index, ptr.to(getattr(data.edge_index, "device", "cpu")))
 
     def _groups_of(self, data: Data, old: Unbatched) -> Tensor | None:
         labels: Any = self.groups
@@ -177,8 +173,7 @@ class SteinGenAugment(BaseTransform):
             if label not in self._rules:
                 raise SteinGenError(f"no graph of class {label} was given to fit")
             members[self._rules[label]].append(number)
-        rules = {rule: old.ptr.new_tensor(numbers) for rule, numbers in members.items()}
-        return old, *resample(old, rules, self.sweeps, self._groups_of(data, old), seed)
+        return old, *resample(old, members, self.sweeps, self._groups_of(data, old), seed)
 
     def _carry_over(self, key: str, values: Any, edge_id: Tensor) -> Any:
         if isinstance(values, list | tuple):
@@ -218,6 +213,18 @@ def _follows_edges(data: Data, key: str) -> bool:
             )
         return False
     return is_edge_attribute(data, key)
+
+
+def _update_slices(batch: Batch, keys: list[str], offsets: Tensor) -> None:
+    # The caller's batch shares this dictionary, so it is replaced rather than edited.
+    sliced = [key for key in keys if key in batch._slice_dict]
+    batch._slice_dict = batch._slice_dict | dict.fromkeys(sliced, offsets.cpu())
+    for key in sliced:
+        if hasattr(batch, f"{key}_ptr"):  # from a loader's follow_batch
+            batch[f"{key}_ptr"], batch[f"{key}_batch"] = (
+                offsets,
+                torch.repeat_interleave(offsets.diff()),
+            )
 
 
 def _edge_offsets(old: Unbatched, edge_index: Tensor) -> Tensor:

@@ -55,6 +55,21 @@ def test_a_batch_unbatches_with_its_attributes_and_the_input_is_untouched(device
         assert (set(arcs) != known) == (old.num_nodes > 2)
 
 
+def test_followed_attributes_and_hand_made_batches():
+    graphs, transform = [labelled(10), labelled(14)], sg.SteinGenAugment(2)
+    batch = Batch.from_data_list(graphs, follow_batch=["edge_attr"])
+    batch.edge_weight = torch.ones(batch.num_edges)
+    result = transform(batch)
+    assert torch.equal(result.edge_attr_batch, result.batch[result.edge_index[0]])
+    assert (
+        len(result.edge_weight)
+        == result.num_edges
+        == sum(d.num_edges for d in result.to_data_list())
+    )
+    result = transform(Data(edge_index=batch.edge_index, batch=batch.batch))
+    assert torch.equal(*result.batch[result.edge_index])
+
+
 def test_it_is_steingen_for_the_stated_steps(device):
     data, groups = labelled(20), torch.arange(20) % 2
     edge_index, edge_id = sg.resample_edges(
