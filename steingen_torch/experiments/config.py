@@ -110,6 +110,12 @@ class Config:
             )
         return config
 
+    def source_of(self, network: str) -> tuple[str, str]:
+        """The graph and the statistics: ``ebv:ET`` has its own, and ``ebv`` the config's."""
+        graph, _, statistics = network.rpartition(":")
+        own = graph and statistics in ("E", "E2S", "ET", "E2ST")
+        return (graph, statistics) if own else (network, self.statistics)
+
     def quick(self) -> "Config":
         def shortened(entry: Entry) -> Entry:
             trains = entry.method in ("cell", "netgan")
@@ -117,7 +123,8 @@ class Config:
             return replace(entry, options=options, keep=entry.keep and 2)
 
         networks = dict.fromkeys(
-            "florentine" if name in DOWNLOADS else name for name in self.networks
+            name.replace(graph, "florentine") if (graph := self.source_of(name)[0]) in DOWNLOADS else name
+            for name in self.networks
         )
         return replace(
             self,

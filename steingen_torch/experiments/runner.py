@@ -70,8 +70,9 @@ class _Network:
 
     def __post_init__(self) -> None:
         self.truth = paper_model(self.name, self.config.vertices)
-        self.statistics = _MODELS.get(self.name, self.config.statistics)
-        self.real = [] if self.truth else as_observations(self.name)
+        graph, statistics = self.config.source_of(self.name)
+        self.statistics = _MODELS.get(self.name, statistics)
+        self.real = [] if self.truth else as_observations(graph)
         self.model: GlauberGenerator = self.truth or SteinGen(self.real, self.statistics, None)
 
     def observe(self, trial: int) -> list[Graph]:

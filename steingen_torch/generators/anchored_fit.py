@@ -204,7 +204,8 @@ def fit_weights(graph: EdgeLists, fidelity: float, show_progress: bool) -> Tenso
             break
         if scale < 1 and _misses(pilots, observed, 0.85 * tolerance + pilots.error):
             break
-        overlap = shared_edges(pilots.graphs, graph).double().mean() / max(edges, 1)
-        if overlap <= 1.07 * fidelity / (1 + fidelity):
+        overlaps = shared_edges(pilots.graphs, graph).numpy() / max(edges, 1)
+        margin = max(2 * overlaps.std() / np.sqrt(len(overlaps)), 0.015)
+        if overlaps.mean() + margin <= 1.1 * fidelity / (1 + fidelity):
             return fit.weights()
     return first.weights()  # diversity is out of reach, so the most faithful fit stands
