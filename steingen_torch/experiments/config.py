@@ -123,7 +123,9 @@ class Config:
             return replace(entry, options=options, keep=entry.keep and 2)
 
         networks = dict.fromkeys(
-            name.replace(graph, "florentine") if (graph := self.source_of(name)[0]) in DOWNLOADS else name
+            name.replace(graph, "florentine")
+            if (graph := self.source_of(name)[0]) in DOWNLOADS
+            else name
             for name in self.networks
         )
         return replace(

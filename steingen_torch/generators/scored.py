@@ -56,6 +56,7 @@ class ScoredGenerator(Generator):
         trials = torch.arange(8 if self.num_nodes < 500 else 1)
         with (
             torch.random.fork_rng([device.index] if device.type == "cuda" else []),
+            torch.inference_mode(False),
             torch.enable_grad(),
             progress_bar(self._max_iterations, f"training {name}", True, delay=5) as progress,
         ):
