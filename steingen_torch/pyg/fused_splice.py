@@ -29,6 +29,50 @@ def _sort_by(keys: Array, order: Array, out: Array, count: int, starts: Array) -
 
 
 @kernel
+def _split_coalesced(
+    row: Array,
+    column: Array,
+    ptr: Array,
+    offsets: Array,
+    pairs: Array,
+    edge_of: Array,
+    waiting: Array,
+) -> bool:
+    """One pass for the usual input: sorted, without repeats, and valid. False for any other."""
+    rows, columns, starts, ends = raw(row), raw(column), raw(ptr), raw(pairs)
+    edges = mirrored = graph = 0
+    last = -1
+    for at in range(len(row)):
+        i, j = rows[at], columns[at]
+        if (i << 32) + j <= last:
+            return False
+        if i != last >> 32:
+            raw(waiting)[i] = edges  # each vertex's first edge whose reverse is yet to come
+        last, edge = (i << 32) + j, -1
+        while starts[graph + 1] <= i:
+            graph += 1
+        first = starts[graph]
+        if not first <= j < starts[graph + 1] or 2 * edges + 2 * (i < j) > len(pairs):
+            return False
+        if i < j:
+            edge, ends[2 * edges], ends[2 * edges + 1] = edges, i - first, j - first
+            raw(offsets)[graph + 1] += 1
+            edges += 1
+        elif j < i:
+            edge = raw(waiting)[j]
+            if (
+                not 0 <= edge < edges
+                or ends[2 * edge] != j - first
+                or ends[2 * edge + 1] != i - first
+            ):
+                return False
+            raw(waiting)[j] += 1
+            mirrored += 1
+        raw(edge_of)[at] = edge
+    return mirrored == edges
+
+
+@kernel
 def _split(
     row: Array,
     column: Array,
@@ -71,11 +115,14 @@ def split(edge_index: Tensor, ptr: Tensor) -> Unbatched:
     (row, column), count = edge_index.long().contiguous().numpy(), edge_index.shape[1]
     offsets, pairs = np.zeros(len(ptr), dtype=np.int64), np.empty(count, dtype=np.int32)
     edge_of, starts = np.empty(count, dtype=np.int64), np.empty(int(ptr[-1]) + 1, dtype=np.int64)
-    low, high, order, spare = np.empty((4, count), dtype=np.int64)
-    if fault := _split(
-        row, column, ptr.numpy(), offsets, pairs, edge_of, low, high, order, spare, starts
-    ):
-        raise SteinGenError(DIRECTED if fault == 1 else ACROSS)
+    starts[:] = -1
+    if not _split_coalesced(row, column, ptr.numpy(), offsets, pairs, edge_of, starts):
+        offsets[:] = 0
+        low, high, order, spare = np.empty((4, count), dtype=np.int64)
+        if fault := _split(
+            row, column, ptr.numpy(), offsets, pairs, edge_of, low, high, order, spare, starts
+        ):
+            raise SteinGenError(DIRECTED if fault == 1 else ACROSS)
     offsets = offsets.cumsum()
     graphs = EdgeLists(
         ptr.diff(),

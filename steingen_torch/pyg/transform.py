@@ -112,7 +112,7 @@ class SteinGenAugment(BaseTransform):
             return data
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
-        keys = [key for key, _ in data if _follows_edges(data, key)]
+        keys = [key for key, value in data if _follows_edges(data, key, value)]
         for key in keys:
             data[key] = self._carry_over(key, data[key], edge_id)
         data.edge_index = edge_index
@@ -204,8 +204,7 @@ class SteinGenAugment(BaseTransform):
             )
 
 
-def _follows_edges(data: Data, key: str) -> bool:
-    value = data[key]
+def _follows_edges(data: Data, key: str, value: Any) -> bool:
     if isinstance(data, Batch) and isinstance(value, list):
         if "edge" in key and f"{key}_index" not in data and hasattr(value[0], "__len__"):
             raise SteinGenError(

@@ -1,6 +1,7 @@
 import copy
 import pickle
 import warnings
+from contextlib import nullcontext
 
 import networkx as nx
 import pytest
@@ -102,6 +103,15 @@ def test_fused_bookkeeping_equals_the_tensor_one(sizes, shuffle, repeat):
         module.splice(module.split(edge_index, batch.ptr), new) for module in (fused_splice, splice)
     )
     assert torch.equal(fused[0], plain[0]) and torch.equal(fused[1], plain[1])
+
+
+@given(arcs=st.sets(st.tuples(st.integers(0, 3), st.integers(0, 3))), cut=st.integers(0, 4))
+def test_both_refuse_the_same_sorted_input(arcs, cut):
+    valid = all((j, i) in arcs and (i < cut) == (j < cut) for i, j in arcs)
+    edge_index, ptr = torch.tensor(sorted(arcs)).long().view(-1, 2).T, torch.tensor([0, cut, 4])
+    for module in (fused_splice, splice):
+        with nullcontext() if valid else pytest.raises(sg.SteinGenError):
+            assert len(module.split(edge_index, ptr).graphs.pairs) == sum(i < j for i, j in arcs)
 
 
 def test_the_torch_engine_pads_only_within_a_size_class(monkeypatch):
