@@ -46,8 +46,8 @@ def mark_around(near: Array, rows: Array, width: int, i: int, j: int) -> None:
 
 @helper
 def worth_marking(n: int, edges: int) -> bool:
-    """Whether rows are long, and the mean degree leaves most pairs without a common neighbour."""
-    return n > 192 and 8.0 * edges * edges < float(n) * n * n
+    """Whether that beats reading both rows at each step. It does below a density of about 1%."""
+    return n > 192 and 200 * edges < n * n
 
 
 @helper
