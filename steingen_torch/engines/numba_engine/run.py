@@ -20,7 +20,7 @@ _Part = tuple[np.ndarray, np.ndarray]  # edge counts and pairs
 
 
 def suits_sparse_kernel(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Whether walking two hops beats a pass over all vertices. The constants are measured."""
+    """Whether walking two hops beats a pass over all vertices."""
     walk = (2 * edges / np.maximum(sizes, 1)) ** 2
     # Beyond 8,000 vertices the dense kernel's cells would overflow 32 bits.
     return (sizes > 200 + 6 * walk) | (sizes > 8_000)
