@@ -13,7 +13,7 @@ import torch
 import steingen_torch as sg
 from steingen_torch.pyg.storage import job, plan
 
-COUNT, STEPS = 320, 400_000
+COUNT, STEPS = 320, 1_000_000
 JOB = [
     "-m",
     "steingen_torch",
