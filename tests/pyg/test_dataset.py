@@ -2,7 +2,6 @@ import errno
 import json
 import os
 import shutil
-from pathlib import Path
 
 import filelock
 import networkx as nx
@@ -15,8 +14,6 @@ import steingen_torch as sg
 from steingen_torch.generators import anchored
 from steingen_torch.pyg.storage import plan
 from tests import reference
-
-VERSION_1 = Path(__file__).parents[1] / "data" / "version_1"
 
 
 @pytest.fixture(autouse=True)
@@ -203,16 +200,3 @@ def test_the_stored_fit_is_used_again(root, steingen, monkeypatch):
     assert torch.equal(
         sg.to_adjacency(sg.SteinGenDataset(root)), generator.sample(20, seed=0).cpu()
     )
-
-
-@pytest.mark.parametrize("encoding", ["bits", "pairs"])
-def test_version_1_opens_and_extends(encoding, root):
-    """These files stand for users' data. Never write them again."""
-    shutil.copytree(VERSION_1 / encoding, root)
-    dataset = sg.SteinGenDataset(root)
-    expected = sg.to_adjacency(VERSION_1 / f"{encoding}.g6")
-    assert torch.equal(sg.to_adjacency(dataset), expected)
-    assert dataset.vertex_names[:2] == ["v0", "v1"] and dataset[0].x[:3].tolist() == [[0], [1], [2]]
-    (root / "shard-000000.safetensors").unlink()
-    extended = sg.SteinGenDataset(root, sg.SteinGen(dataset.observed), 6)
-    assert torch.equal(sg.to_adjacency(extended)[:3], expected)

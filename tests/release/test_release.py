@@ -1,0 +1,67 @@
+"""Programs and data made for a release keep working. The records are never written again."""
+
+import json
+import pickle
+import shutil
+
+import pytest
+import torch
+
+import steingen_torch as sg
+from tests.release import surface
+
+RELEASES = {path.stem: json.loads(path.read_text()) for path in surface.RECORDS.glob("*.json")}
+VERSION_1 = surface.RECORDS.parent / "version_1"
+each_release = pytest.mark.parametrize("release", RELEASES)
+
+
+@each_release
+def test_released_calls_still_bind(release):
+    now = surface.signatures()
+    for name, released in RELEASES[release]["signatures"].items():
+        positional = [each for each in released if each[1].startswith("POSITIONAL")]
+        assert now[name][: len(positional)] == positional, name
+        assert all(each in now[name] for each in released), name
+        added = [each for each in now[name] if each not in released]
+        assert not any("empty" in default for _, kind, default in added if "VAR" not in kind), name
+
+
+@each_release
+def test_released_classes_keep_their_modules(release):
+    assert RELEASES[release]["class_modules"].items() <= surface.class_modules().items()
+
+
+@each_release
+def test_released_flags_keep_their_meaning(release):
+    now = surface.flags()
+    for name, released in RELEASES[release]["flags"].items():
+        assert now[name]["default"] == released["default"], name
+        assert all(set(released[key]) <= set(now[name][key]) for key in ("spellings", "choices"))
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["checksums"]]
+)
+def test_a_seed_gives_the_released_graphs(release, name):
+    assert surface.checksum(surface.SEEDED[name]()) == RELEASES[release]["checksums"][name]
+
+
+@each_release
+def test_released_pickles_load_and_work(release):
+    objects = pickle.loads((surface.RECORDS / f"{release}.pickle").read_bytes())
+    used = {name: surface.use(value) for name, value in objects.items()}
+    assert used == RELEASES[release]["pickled"] and all(map(repr, objects.values()))
+
+
+@pytest.mark.parametrize("encoding", ["bits", "pairs"])
+def test_version_1_opens_and_extends(encoding, tmp_path):
+    root = shutil.copytree(VERSION_1 / encoding, tmp_path / "set")
+    dataset = sg.SteinGenDataset(root)
+    expected = sg.to_adjacency(VERSION_1 / f"{encoding}.g6")
+    assert torch.equal(sg.to_adjacency(dataset), expected)
+    assert dataset.vertex_names[:2] == ["v0", "v1"] and dataset[0].x[:3].tolist() == [[0], [1], [2]]
+    (root / "shard-000000.safetensors").unlink()
+    generator = sg.SteinGen(dataset.observed)
+    extended = sg.to_adjacency(sg.SteinGenDataset(root, generator, 6))
+    assert torch.equal(extended[:3], expected)
+    assert torch.equal(extended, generator.sample(6, seed=dataset.seed, device="cpu"))
