@@ -1,12 +1,11 @@
 """The package's one error and one warning, and the checks that arguments share."""
 
 import difflib
+import inspect
 import math
 import numbers
-import sys
 import warnings
 from collections.abc import Iterable
-from types import FrameType
 from typing import Any
 
 __all__ = [
@@ -30,7 +29,7 @@ class SteinGenWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first caller outside this package."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("steingen_torch."):
         frame, level = frame.f_back, level + 1

@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def script(name):
-    return runpy.run_path(str(ROOT / "scripts" / name))["main"]
+    return runpy.run_path(str(ROOT / "examples" / name))["main"]
 
 
 def test_graph_classification(tmp_path, capsys):

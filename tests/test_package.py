@@ -1,20 +1,40 @@
-import re
+import ast
 from pathlib import Path
+
+import pytest
 
 import steingen_torch as sg
 
-LAYERS = ["graphs", "io", "engines", "generators", "evaluation", "pyg", "experiments", "cli"]
+ROOT = Path(sg.__file__).parent
+LAYERS = [
+    *("errors", "native", "graphs", "io", "engines", "generators", "evaluation", "storage", "pyg"),
+    *("experiments", "benchmarks", "cli"),
+]
 
 
-def test_imports_point_down():
-    for height, layer in enumerate(LAYERS):
-        for path in (Path(sg.__file__).parent / layer).rglob("*.py"):
-            imported = set(
-                re.findall(r"^\s*from steingen_torch\.(\w+)", path.read_text(), re.MULTILINE)
-            )
-            # The benchmarks start the command in new processes, from code held in strings.
-            above = set(LAYERS[height + 1 :]) - ({"cli"} if "bench" in path.parts else set())
-            assert not imported & above, path
+def imports(layer):
+    """Each (file, dotted name) that the layer imports, inside functions too."""
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((path, prefix + alias.name) for alias in node.names)
+
+
+def test_every_package_has_its_place():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(LAYERS[1:])
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down_and_take_no_private_name(layer):
+    above = set(LAYERS[LAYERS.index(layer) + 1 :])
+    for path, name in imports(layer):
+        package, *rest = name.split(".")
+        if package == "steingen_torch" and rest != ["__version__"]:
+            assert rest[0] not in above and not rest[-1].startswith("_"), (path, name)
+            # One benchmark times the parts of the torch engine against each other.
+            inside = layer == "engines" or (layer == "benchmarks" and "torch_engine" in rest)
+            assert inside or not any(part.endswith("_engine") for part in rest), (path, name)
 
 
 def test_every_export_loads_and_is_documented():

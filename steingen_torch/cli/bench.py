@@ -2,25 +2,18 @@
 
 import json
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
 import click
 
+from steingen_torch import benchmarks
 from steingen_torch.cli.options import device_option, json_option
 
 __all__ = ["bench"]
 
-SUITES = (
-    "engines",
-    "peers",
-    "gkss",
-    "augment",
-    "large",
-    "scaling",
-    "dataset",
-    "reading",
-    "startup",
-)
+_NOT_SUITES = ("measure", "workloads")
+SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name not in _NOT_SUITES]
 
 
 @click.command()
@@ -95,15 +88,15 @@ def bench(
     """
     from importlib import import_module
 
+    from steingen_torch.benchmarks.measure import Settings, hardware, show_table
     from steingen_torch.engines.dispatch import resolve_device
-    from steingen_torch.experiments.bench.measure import Settings, hardware, show_table
 
     settings = Settings(device=resolve_device(device), **given)
     results: dict[str, Any] = {"hardware": hardware(settings.device), "tables": {}}
     if not as_json:
         click.echo(", ".join(f"{key}: {value}" for key, value in results["hardware"].items()))
-    for suite in suites or SUITES[:2]:
-        for title, rows in import_module(f"steingen_torch.experiments.bench.{suite}").run(settings):
+    for suite in suites or ("engines", "peers"):
+        for title, rows in import_module(f"steingen_torch.benchmarks.{suite}").run(settings):
             results["tables"][title] = rows
             if not as_json:
                 click.echo(f"\n{title}\n{show_table(rows)}")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from steingen_torch.cli.options import METHOD_NAMES
+from steingen_torch.generators.registry import METHODS
 
 __all__ = ["experiment"]
 
@@ -12,7 +12,7 @@ __all__ = ["experiment"]
 def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, int]:
     parts = [text.partition("=") for text in texts]
     for method, _sign, count in parts:
-        if method not in METHOD_NAMES or not count.isdecimal():
+        if method not in METHODS or not count.isdecimal():
             raise click.BadParameter("write a method and a number of trials, as in netgan=2")
     return {method: int(count) for method, _sign, count in parts}
 

@@ -39,8 +39,8 @@ def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> No
     edgelist  a folder with a tab-separated file for each graph, by vertex name
     graphml   a folder with a file for each graph, by vertex name
     """
-    from steingen_torch.pyg.storage import export as formats
-    from steingen_torch.pyg.storage.samples import StoredSamples
+    from steingen_torch.storage import export as formats
+    from steingen_torch.storage.samples import StoredSamples
 
     stored = StoredSamples(folder, samples)
     folder = folder if folder.name not in ("", "..") else folder.resolve()

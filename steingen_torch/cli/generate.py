@@ -5,22 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from steingen_torch.cli.options import (
-    METHOD_NAMES,
-    STATISTICS,
-    device_option,
-    reading_options,
-    take_read_options,
-)
+from steingen_torch.cli.options import STATISTICS, device_option, reading_options, take_read_options
 from steingen_torch.errors import SteinGenError
+from steingen_torch.generators import registry
 from steingen_torch.io.toml import read_toml
 
 if TYPE_CHECKING:
-    from steingen_torch.pyg.storage.job import Outcome
+    from steingen_torch.storage.job import Outcome
 
 __all__ = ["generate"]
 
-_METHOD_OPTIONS = ("statistics", "reestimate_every", "groups", "fidelity", "max_iterations")
 _SUMMARISED_EDGES = 2_000_000
 
 
@@ -68,7 +62,7 @@ def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str
 @click.option("--seed", type=int, help="[default: as stored, or random]")
 @click.option(
     "--method",
-    type=click.Choice(METHOD_NAMES, case_sensitive=False),
+    type=click.Choice(list(registry.METHODS), case_sensitive=False),
     default="steingen",
     help="The generator. anchored is the most faithful.",
 )
@@ -131,16 +125,15 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     """
     if not graph:
         raise SteinGenError("no GRAPH was given; try: steingen generate karate --out out/karate")
-    from steingen_torch.generators import registry
     from steingen_torch.io.inputs import as_observations
     from steingen_torch.io.read import read_files
-    from steingen_torch.pyg.storage import job
-    from steingen_torch.pyg.storage.manifest import MANIFEST
-    from steingen_torch.pyg.storage.plan import Request
-    from steingen_torch.pyg.storage.team import launched_team
+    from steingen_torch.storage import job
+    from steingen_torch.storage.manifest import MANIFEST
+    from steingen_torch.storage.plan import Request
+    from steingen_torch.storage.team import launched_team
 
     reading = take_read_options(given)
-    options = {name: value for name in _METHOD_OPTIONS if (value := given.pop(name)) is not None}
+    options = {name: value for name in registry.OPTIONS if (value := given.pop(name)) is not None}
     registry.check_options(method, options)
     count = given.pop("samples") or (None if (out / MANIFEST).exists() else 1000)
     with launched_team() as team:
@@ -166,14 +159,14 @@ def _summarise(out: Path, count: int | None, outcome: "Outcome") -> None:
     import numpy as np
     import torch
 
-    from steingen_torch.engines.numba_engine.census import census
     from steingen_torch.evaluation.metrics import hamming
     from steingen_torch.evaluation.tables import show_number, text_table
+    from steingen_torch.graphs.census import census
     from steingen_torch.graphs.graph import stack
-    from steingen_torch.pyg.storage.samples import StoredSamples
+    from steingen_torch.storage.samples import StoredSamples
 
     samples = StoredSamples(out, count, verify=False)
-    manifest, observed = samples.manifest, stack(samples._observed)
+    manifest, observed = samples.manifest, stack(samples.observed)
     if outcome.generated:
         rate = outcome.generated / outcome.seconds
         steps = (

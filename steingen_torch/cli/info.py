@@ -26,13 +26,13 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
 
     GRAPH is a file, - for standard input, or a name, as for `generate`.
     """
-    from steingen_torch.engines.numba_engine.run import bytes_per_thread
-    from steingen_torch.engines.torch_engine.run import bytes_per_chain
+    from steingen_torch.engines.dispatch import bytes_needed
     from steingen_torch.evaluation.summaries import summarise
+    from steingen_torch.generators.sampler import model_of
     from steingen_torch.generators.steingen import SteinGen
     from steingen_torch.graphs.graph import unite_vertices
     from steingen_torch.io.read import read_file
-    from steingen_torch.pyg.storage.shards import stored_bytes
+    from steingen_torch.storage.shards import stored_bytes
 
     options = take_read_options(given)
     files = [(path, read_file(path, options)) for path in graph]
@@ -63,8 +63,7 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
         "summaries": {name: None if math.isnan(value) else value for name, value in values.items()},
         "default_steps": generator.default_steps,
         "bytes": {
-            "numba_thread": bytes_per_thread(first.num_nodes, first.num_edges),
-            "dense_chain": bytes_per_chain(generator._rule, first.num_nodes, grouped=False),
+            **bytes_needed(model_of(generator).rule, first.num_nodes, first.num_edges),
             "dense_sample": first.num_nodes**2,
             "stored_sample": stored_bytes(first.num_nodes, first.num_edges),
         },

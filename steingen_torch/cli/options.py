@@ -9,36 +9,17 @@ import click
 if TYPE_CHECKING:
     from steingen_torch.io.entries import ReadOptions
 
-__all__ = [
-    "METHOD_NAMES",
-    "STATISTICS",
-    "device_option",
-    "json_option",
-    "reading_options",
-    "take_read_options",
-]
+__all__ = ["STATISTICS", "device_option", "json_option", "reading_options", "take_read_options"]
 
-# Spelt out here, since their sources import torch. A test holds them together.
-METHOD_NAMES = ("steingen", "nr", "anchored", "mple", "cd", "mle", "cell", "netgan")
-FILE_FORMATS = (
-    "edgelist",
-    "matrix",
-    "mtx",
-    "graphml",
-    "gexf",
-    "gml",
-    "pajek",
-    "graph6",
-    "npy",
-    "npz",
-)
+# Spelt out here, since their source imports torch. A test holds them together.
+FILE_FORMATS = "edgelist, matrix, mtx, graphml, gexf, gml, pajek, graph6, npy, npz"
 STATISTICS = "E|E2S|ET|E2ST"
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 device_option = click.option("--device", help="cpu, cuda or cuda:N.  [default: cuda if present]")
 
 _READING = [
-    click.option("--format", metavar="NAME", help=f"The file's format: {', '.join(FILE_FORMATS)}."),
+    click.option("--format", metavar="NAME", help=f"The file's format: {FILE_FORMATS}."),
     click.option(
         "--columns", metavar="A,B[,W]", help="Source, target and weight, by name or counted from 1."
     ),

@@ -10,7 +10,7 @@ from steingen_torch.engines.triton_engine import trust
 from steingen_torch.errors import SteinGenError, check_choice
 from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["ENGINES", "resolve_device", "run_chains"]
+__all__ = ["ENGINES", "bytes_needed", "resolve_device", "run_chains"]
 
 ENGINES = ("auto", "torch", "numba", "triton")
 
@@ -62,3 +62,11 @@ def run_chains(
     if engine == "triton" or (engine == "auto" and device.type == "cuda"):
         advance = trust.checked_advance(rule, chains, required=engine == "triton")
     return torch_engine.run(rule, chains, progress, advance)
+
+
+def bytes_needed(rule: Rule, num_nodes: int, edges: int) -> dict[str, int]:
+    """Rough figures for one CPU thread, and for one chain held as dense tensors."""
+    from steingen_torch.engines.numba_engine.run import bytes_per_thread
+
+    dense = torch_engine.bytes_per_chain(rule, num_nodes, grouped=False)
+    return {"numba_thread": bytes_per_thread(num_nodes, edges), "dense_chain": dense}

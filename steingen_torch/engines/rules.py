@@ -12,8 +12,9 @@ from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.keys import KeyCounts, Statistics
 from steingen_torch.graphs.limits import MAX_PAIRS
 
-__all__ = ["AnchoredRule", "Chains", "FixedTable", "LiveTable", "Progress", "Rule"]
+__all__ = ["BRIEF_STEPS", "AnchoredRule", "Chains", "FixedTable", "LiveTable", "Progress", "Rule"]
 
+BRIEF_STEPS = 25_000  # an engine may give a shorter run to another kernel than a longer one
 Progress = Callable[[float], object]  # told how many more chains are done, in fractions
 
 

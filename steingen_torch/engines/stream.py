@@ -11,23 +11,12 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import check_integer
+from steingen_torch.native.bits import MIX_1, MIX_2
 
-__all__ = [
-    "GOLDEN",
-    "GOLDEN_32",
-    "MIX_1",
-    "MIX_2",
-    "chain_keys",
-    "draws",
-    "mix",
-    "resolve_seed",
-    "uniforms",
-]
+__all__ = ["GOLDEN", "GOLDEN_32", "chain_keys", "draws", "mix", "resolve_seed", "uniforms"]
 
 GOLDEN = 0x9E3779B97F4A7C15
 GOLDEN_32 = 0x9E3779B9
-MIX_1 = 0xBF58476D1CE4E5B9
-MIX_2 = 0x94D049BB133111EB
 _LOW = 2**32 - 1
 
 

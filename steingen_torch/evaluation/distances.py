@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.engines.numba_engine.jit import Array, kernel, poll, popcount, raw
-from steingen_torch.engines.numba_engine.threads import STOP, run_tasks, split_evenly
 from steingen_torch.evaluation.kernels import Flips
 from steingen_torch.evaluation.neighbours import neighbour_lists
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.native.jit import Array, kernel, poll, popcount, raw
+from steingen_torch.native.threads import STOP, run_tasks, split_evenly
 
 __all__ = ["distance_counts", "shortest_path_norms"]
 

@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.engines.numba_engine.draws import mix
-from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, poll, raw
-from steingen_torch.engines.numba_engine.threads import STOP, run_tasks, split_evenly
 from steingen_torch.evaluation.kernels import Flips
 from steingen_torch.evaluation.neighbours import neighbour_lists
+from steingen_torch.native.bits import mix
+from steingen_torch.native.jit import Array, helper, kernel, poll, raw
+from steingen_torch.native.threads import STOP, run_tasks, split_evenly
 
 __all__ = ["wl_norms"]
 

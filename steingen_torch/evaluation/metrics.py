@@ -9,11 +9,12 @@ import numpy as np
 import torch
 
 from steingen_torch.engines.stream import mix
-from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.errors import SteinGenError, check_choice, check_integer
 from steingen_torch.evaluation.summaries import DISTRIBUTIONS, summarise
 from steingen_torch.evaluation.tables import show_number, text_table
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
+from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.io.inputs import as_edge_lists, as_observations
 
 __all__ = ["Evaluation", "Row", "evaluate", "hamming", "label", "padded", "subsample"]
@@ -58,6 +59,10 @@ class Evaluation(Mapping[str, Row]):
     def __len__(self) -> int:
         return len(self._rows)
 
+    def distribution(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """The observed shares [k], and those of each sample [B, k]."""
+        return self._distributions[check_choice("kind", kind, self._distributions)]
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with ``None`` where a value is undefined."""
         measures = {
@@ -72,7 +77,7 @@ class Evaluation(Mapping[str, Row]):
             "measures": measures,
         }
 
-    def _cells(self) -> list[list[str]]:
+    def cells(self) -> list[list[str]]:
         rows = [["", "observed", "mean", "std"]]
         for name, row in self.items():
             observed = "" if name in ("hamming_between", "distinct") else show_number(row.observed)
@@ -80,7 +85,7 @@ class Evaluation(Mapping[str, Row]):
             rows.append([label(name), observed, show_number(row.mean), spread])
         return rows
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         counted = f"{self.num_samples:,} samples"
         if self.num_samples < self.num_available:
             counted = (
@@ -98,7 +103,7 @@ class Evaluation(Mapping[str, Row]):
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([text_table(self._cells()), *self._notes()])
+        return "\n".join([text_table(self.cells()), *self.notes()])
 
 
 def label(name: str) -> str:
@@ -121,19 +126,15 @@ def subsample(
     graphs: Any, most: int | None, seed: int, like: Graph
 ) -> tuple[EdgeLists, torch.Tensor, int]:
     """At most ``most`` of the graphs, their sample indices, and how many there are in all."""
-    if not hasattr(graphs, "_edge_lists"):
-        graphs = as_edge_lists(graphs, like)
-    total = len(graphs)
-    chosen = np.arange(total)
+    stored = lazy_samples(graphs)
+    source = as_edge_lists(graphs, like) if stored is None else stored
+    total, chosen = len(source), torch.arange(len(source))
     if most is not None and total > check_integer("max_samples", most, least=1):
-        chosen = np.sort(
-            np.random.default_rng(check_integer("seed", seed)).choice(total, most, replace=False)
-        )
-        graphs = graphs[torch.from_numpy(chosen)]
-    indices = (
-        graphs._sample_indices() if hasattr(graphs, "_edge_lists") else torch.from_numpy(chosen)
-    )
-    return as_edge_lists(graphs).to("cpu"), indices, total
+        random = np.random.default_rng(check_integer("seed", seed))
+        chosen = torch.from_numpy(np.sort(random.choice(total, most, replace=False)))
+    if isinstance(source, EdgeLists):
+        return source[chosen].to("cpu"), chosen, total
+    return source.read(chosen.tolist()).to("cpu"), source.drawn_as(chosen), total
 
 
 def _row(observed: float, values: np.ndarray) -> Row:
@@ -161,9 +162,10 @@ def evaluate(
             (default: 10,000)
         seed: For that subsample. (default: 0)
     """
-    if observed is None and not getattr(graphs, "_observed", None):
+    stored = lazy_samples(graphs)
+    if observed is None and (stored is None or not (observed := stored.observed)):
         raise SteinGenError("evaluate needs the observed graph to compare the samples with")
-    references = as_observations(graphs._observed if observed is None else observed)
+    references = as_observations(observed)
     samples, indices, total = subsample(graphs, max_samples, seed, references[0])
     sources = stack(references)
     if samples.num_nodes != sources.num_nodes:

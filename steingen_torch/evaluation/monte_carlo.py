@@ -9,10 +9,10 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
-from steingen_torch.evaluation.stein import Design, check_model, stein_statistics
+from steingen_torch.evaluation.stein import Design, stein_statistics
 from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
-from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["Null", "SteinTest", "agrasst_test", "gkss_test"]
@@ -28,6 +28,18 @@ class Null:
     problem: str | None  # what is wrong with the null graphs, if anything
     _design: Design = field(repr=False)
     _model: str = field(repr=False)
+
+    @property
+    def design(self) -> Design:
+        return self._design
+
+    def check_serves(self, model: Model, design: Design) -> None:
+        if self._design != design:
+            raise SteinGenError(
+                f"this null was made for another statistic ({self._design}, not {design})"
+            )
+        if self._model != _identity(model):
+            raise SteinGenError("this null was drawn from another model")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +60,14 @@ class SteinTest:
     @property
     def num_pairs(self) -> int | None:
         """How many pairs were resampled; ``None`` if the statistic is exact."""
-        return self.null._design.num_pairs
+        return self.null.design.num_pairs
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "rejection_rate": self.rejection_rate,
             "alpha": self.alpha,
             "two_sided": self.two_sided,
-            "kernel": self.null._design.kernel,
+            "kernel": self.null.design.kernel,
             "resampled_pairs": self.num_pairs,
             "null_graphs": len(self.null.statistics),
             "null_problem": self.null.problem,
@@ -68,33 +80,34 @@ class SteinTest:
         return (
             f"{int(self.reject.sum()):,} of {len(self.reject):,} graphs rejected "
             f"({self.rejection_rate:.1%}) at level {self.alpha:g}; "
-            f"{'two' if self.two_sided else 'one'}-sided, {self.null._design}, "
+            f"{'two' if self.two_sided else 'one'}-sided, {self.null.design}, "
             f"{len(self.null.statistics):,} null graphs"
             + (f". Unreliable: {self.null.problem}" if self.null.problem else "")
         )
 
 
-def _identity(model: GlauberGenerator) -> str:
-    tensors = [*model.state_dict().values(), *(graph.pairs for graph in model._observed)]
-    digest = hashlib.sha256(repr((model.num_nodes, model._parameters())).encode())
+def _identity(model: Model) -> str:
+    tensors = [*model.state_dict().values(), *(graph.pairs for graph in model.observed)]
+    digest = hashlib.sha256(repr((model.num_nodes, model.parameters())).encode())
     for tensor in tensors:
         digest.update(tensor.numpy().tobytes())
     return digest.hexdigest()
 
 
 def _simulate_null(
-    model: GlauberGenerator, design: Design, count: int, seed: int, device: torch.device
+    generator: GlauberGenerator, design: Design, count: int, seed: int, device: torch.device
 ) -> Null:
+    model = model_of(generator)
     # With the user's own seed, the null graphs could be the very samples under test.
     own_seed = int(chain_keys(seed, torch.tensor(-2))) % 2**63
     statistics, edge_counts, done = [], [], 0
-    for batch in model._batches(torch.arange(count), model._plan(own_seed, device=device)):
+    for batch in model.batches(torch.arange(count), model.plan(own_seed, device=device)):
         statistics.append(stein_statistics(batch, model, design, own_seed, done))
         edge_counts.append(batch.edge_counts)
         done += len(batch)
-    finding = model._diagnose(torch.cat(edge_counts))
+    finding = model.diagnose(torch.cat(edge_counts))
     problem = f"the null graphs have {finding}" if finding else None
-    if isinstance(model, SteinGen) and model.frozen:
+    if isinstance(generator, SteinGen) and generator.frozen:
         problem = "the null chain is frozen, so every null graph is a copy of the observed one"
     return Null(torch.cat(statistics).cpu(), problem, design, _identity(model))
 
@@ -131,26 +144,22 @@ def gkss_test(
             the same model and kernel. (default: 200)
         seed: For the null graphs and for resampled pairs. (default: ``None``)
     """
-    batch: EdgeLists = check_model(model)._own_size(as_edge_lists(graphs, model._like))
+    judge = model_of(model)
+    batch = judge.check_size(as_edge_lists(graphs, judge.like))
     alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if not isinstance(null, Null):
         null = _simulate_null(
             model, design, check_integer("null", null, least=1), seed, batch.device
         )
-    elif null._design != design:
-        raise SteinGenError(
-            f"this null was made for another statistic ({null._design}, not {design})"
-        )
-    elif null._model != _identity(model):
-        raise SteinGenError("this null was drawn from another model")
+    null.check_serves(judge, design)
     if null.problem:
         warn(f"{null.problem}, so this test says little; try fewer statistics")
     if (1 + two_sided) / (1 + len(null.statistics)) > alpha:
         warn(
             f"with {len(null.statistics)} null graphs no p-value can reach {alpha:g}; raise `null`"
         )
-    statistics = stein_statistics(batch, model, design, seed)
+    statistics = stein_statistics(batch, judge, design, seed)
     p_values = _p_values(statistics, null.statistics, two_sided)
     return SteinTest(statistics, p_values, p_values <= alpha, alpha, two_sided, null)
 

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steingen_torch.errors import check_choice
 from steingen_torch.evaluation.metrics import Evaluation
-from steingen_torch.evaluation.summaries import DISTRIBUTIONS
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.io.inputs import as_graph
 
@@ -112,7 +110,7 @@ def plot_goodness_of_fit(
 
     ``kind`` is ``"degree"``, ``"shared_partners"`` or ``"distance"``.
     """
-    observed, samples = evaluation._distributions[check_choice("kind", kind, DISTRIBUTIONS)]
+    observed, samples = evaluation.distribution(kind)
     first = int(kind == "distance")  # its column 0 holds the pairs that are not connected
     both = np.vstack([observed, samples])
     seen = np.flatnonzero((observed > 0) | (np.quantile(samples, 0.975, axis=0) > 0))

@@ -52,8 +52,8 @@ def render_report(
     return jinja2.Template(source, autoescape=True).render(
         title=title,
         settings=settings,
-        cells=evaluation._cells(),
-        notes=evaluation._notes(),
+        cells=evaluation.cells(),
+        notes=evaluation.notes(),
         test=test,
         graphs=_embedded(_graphs(observed, examples)),
         fit=_embedded(fit),

@@ -6,22 +6,30 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import check_integer
-from steingen_torch.evaluation.stein import Design, check_model, stein_statistics
-from steingen_torch.generators.base import Generator, Run, progress_bar
+from steingen_torch.evaluation.stein import Design, stein_statistics
+from steingen_torch.generators.base import Generator
 from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import (
+    Model,
+    Run,
+    Sampler,
+    model_of,
+    progress_bar,
+    sampler_of,
+)
 from steingen_torch.generators.steingen import SteinGen
 
 __all__ = ["best_indices", "select"]
 
 
-def _judge(generator: Generator) -> GlauberGenerator:
-    if isinstance(generator, GlauberGenerator):
-        return generator
-    return SteinGen(generator._observed, reestimate_every=None)
+def _judge(sampler: Sampler) -> Model:
+    if isinstance(sampler, Model):
+        return sampler
+    return model_of(SteinGen(sampler.observed, reestimate_every=None))
 
 
 def best_indices(
-    generator: Generator,
+    sampler: Sampler,
     keep: int,
     candidates: int,
     run: Run,
@@ -32,14 +40,12 @@ def best_indices(
 ) -> Tensor:
     """The indices of the best samples, best first. Only their scores are held in memory."""
     check_integer("candidates", candidates, least=check_integer("num_samples", keep, least=1))
-    judge = _judge(generator) if model is None else check_model(model)
-    design = Design.choose(generator.num_nodes, kernel, 3, pairs)
-    scores, done = (
-        torch.empty(candidates, dtype=torch.float32),
-        0,
-    )  # rounding turns near ties into ties
+    judge = _judge(sampler) if model is None else model_of(model)
+    design = Design.choose(sampler.num_nodes, kernel, 3, pairs)
+    scores = torch.empty(candidates, dtype=torch.float32)  # rounding turns near ties into ties
+    done = 0
     with progress_bar(candidates, "scoring", show_progress) as progress:
-        for batch in generator._batches(torch.arange(candidates), run):
+        for batch in sampler.batches(torch.arange(candidates), run):
             scores[done : done + len(batch)] = stein_statistics(
                 batch, judge, design, run.seed, done
             )
@@ -68,12 +74,13 @@ def select(
     judges its own samples, and others are judged by AgraSSt on the observed graph. The other
     arguments are those of :func:`gkss` and of ``sample``.
     """
-    run = generator._plan(seed, steps, device, engine)
-    graphs = generator._zeros(check_integer("num_samples", num_samples, least=1), run.device)
-    generator._warn_before(run)
-    indices = best_indices(generator, num_samples, candidates, run, progress, model, kernel, pairs)
+    sampler = sampler_of(generator)
+    run = sampler.plan(seed, steps, device, engine)
+    graphs = sampler.zeros(check_integer("num_samples", num_samples, least=1), run.device)
+    sampler.warn_before(run)
+    indices = best_indices(sampler, num_samples, candidates, run, progress, model, kernel, pairs)
     for part, batch in zip(
-        graphs.split(run.batch_size), generator._batches(indices, run), strict=True
+        graphs.split(run.batch_size), sampler.batches(indices, run), strict=True
     ):
         batch.write_into(part)
     return graphs

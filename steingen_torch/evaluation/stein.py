@@ -11,13 +11,14 @@ from steingen_torch.errors import SteinGenError, check_choice, check_integer, wa
 from steingen_torch.evaluation import distances, fused_wl, kernels
 from steingen_torch.evaluation.kernels import KERNELS, Flips
 from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.change import PairView, all_pairs
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.inputs import as_edge_lists
 
-__all__ = ["Design", "agrasst", "check_model", "gkss", "stein_statistics"]
+__all__ = ["Design", "agrasst", "gkss", "stein_statistics"]
 
 _EXACT_UP_TO = 20_000  # pairs, which is 200 vertices
 _RESAMPLED_PAIRS = 10_000
@@ -55,26 +56,11 @@ class Design:
         return f"{name}, " + (f"{self.num_pairs:,} resampled pairs" if self.num_pairs else "exact")
 
 
-def check_model(model: Any) -> GlauberGenerator:
-    if not isinstance(model, GlauberGenerator):
-        raise SteinGenError(
-            "the model must be an ERGM, AnchoredSteinGen or SteinGen, "
-            f"not a {type(model).__name__}; for any other generator, pass its samples to "
-            "agrasst or agrasst_test"
-        )
-    return model
-
-
 def stein_statistics(
-    graphs: EdgeLists,
-    model: GlauberGenerator,
-    design: Design,
-    seed: int,
-    first: int = 0,
-    fused: bool = True,
+    graphs: EdgeLists, model: Model, design: Design, seed: int, first: int = 0, fused: bool = True
 ) -> Tensor:
     """float64 [B]. Graph b resamples its pairs from the stream (seed, first + b)."""
-    n = model._own_size(graphs).num_nodes
+    n = model.check_size(graphs).num_nodes
     count = design.num_pairs or num_pairs(n)
     check_fits(
         f"a statistic over {count:,} pairs", 200 * count, graphs.device, "resample fewer `pairs`"
@@ -91,7 +77,7 @@ def stein_statistics(
             )  # apart from the streams that made the samples
             i, j, _ = draws(keys[:, None], torch.arange(count, device=chunk.device), n)
             view = PairView(chunk, numbers.repeat_interleave(count), i.flatten(), j.flatten())
-        weights = (view.present - model._probabilities(view)).abs() / count
+        weights = (view.present - model.probabilities(view)).abs() / count
         columns = (view.first, view.second, 1 - 2 * view.present, weights)
         flips = Flips(chunk, *(column.reshape(len(chunk), count) for column in columns))
         results.append(_norms(flips, design, fused and chunk.device.type == "cpu"))
@@ -127,14 +113,15 @@ def gkss(
             up to 200 vertices, and warns when it resamples. (default: ``"auto"``)
         seed: For resampled pairs. (default: ``None``)
     """
-    batch = as_edge_lists(graphs, check_model(model)._like)
+    judge = model_of(model)
+    batch = as_edge_lists(graphs, judge.like)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if design.num_pairs and pairs == "auto":
         warn(
             f"these statistics use {design.num_pairs:,} resampled pairs, as the graphs are large; "
             "set `pairs` to a number, or to 'all' for the exact value"
         )
-    return stein_statistics(batch, model, design, resolve_seed(seed) if design.num_pairs else 0)
+    return stein_statistics(batch, judge, design, resolve_seed(seed) if design.num_pairs else 0)
 
 
 def agrasst(

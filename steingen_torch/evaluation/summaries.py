@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steingen_torch.engines.numba_engine.census import census
 from steingen_torch.evaluation.distances import distance_counts
+from steingen_torch.graphs.census import census
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 
 __all__ = ["DISTRIBUTIONS", "Summaries", "summarise"]

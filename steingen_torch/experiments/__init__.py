@@ -1,1 +1,1 @@
-"""The paper's experiments and the benchmarks."""
+"""The paper's experiments."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, suggestion
 from steingen_torch.evaluation.kernels import KERNELS
-from steingen_torch.generators.registry import METHODS, check_options
+from steingen_torch.generators.registry import METHODS, OPTIONS, check_options
 from steingen_torch.io.networks import DOWNLOADS
 from steingen_torch.io.toml import check_keys, read_toml
 
@@ -50,8 +50,7 @@ class Entry:
     def read(cls, path: Path, given: Any) -> "Entry":
         table = dict(given) if isinstance(given, dict) else {"method": given}
         counts = ("trials", "max_vertices", "keep", "steps")
-        options = dict.fromkeys(name for method in METHODS.values() for name in method.options)
-        check_keys(path, table, ["method", "label", *counts, *options])
+        check_keys(path, table, ["method", "label", *counts, *OPTIONS])
         method = check_choice(
             f"{path}: a method", table.pop("method", None), [*METHODS, TRUE_MODEL]
         )

@@ -17,9 +17,10 @@ from steingen_torch.evaluation.monte_carlo import Null, gkss_test
 from steingen_torch.evaluation.selection import best_indices
 from steingen_torch.experiments.config import COEFFICIENTS, SUMMARIES, TRUE_MODEL, Config, Entry
 from steingen_torch.generators import registry
-from steingen_torch.generators.base import Generator, progress_bar
+from steingen_torch.generators.base import Generator
 from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import progress_bar, sampler_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
@@ -30,7 +31,6 @@ __all__ = ["OBSERVED", "Record", "paper_model", "run_experiment"]
 
 OBSERVED = "observed"
 _MODELS = {"E2S": "E2S", "ET": "ET", "E2ST": "E2ST", "ER": "E"}
-_ALONG_THE_RUN = ("steingen", "nr", "anchored")
 
 
 class Record(NamedTuple):
@@ -107,10 +107,8 @@ class _Network:
             }
         for name in self.config.measures:
             if name.startswith("rejected_"):
-                null, kernel = (
-                    self.nulls.get(name, self.config.null),
-                    name.removeprefix("rejected_"),
-                )
+                null = self.nulls.get(name, self.config.null)
+                kernel = name.removeprefix("rejected_")
                 test = gkss_test(
                     samples, self.model, kernel=kernel, null=null, seed=self.config.seed
                 )
@@ -140,29 +138,28 @@ def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -
         generator = network.fit(entry, observed)
         shared = {"fit_seconds": time.perf_counter() - started}
     if isinstance(generator, ERGM):
-        shared |= zip(COEFFICIENTS, generator._coefficients, strict=True)
+        shared |= zip(COEFFICIENTS, generator.state_dict()["coefficients"].tolist(), strict=True)
     lengths: list[int | None] = [entry.steps]
-    if entry.method in _ALONG_THE_RUN and entry.steps is None and config.steps:
+    sampler, method = sampler_of(generator), registry.METHODS.get(entry.method)
+    if method and method.from_observed and entry.steps is None and config.steps:
         lengths = [*config.steps]
     for steps in lengths:
-        run, indices = (
-            generator._plan(_seed(config.seed, trial, 1), steps),
-            torch.arange(config.samples),
-        )
+        run = sampler.plan(_seed(config.seed, trial, 1), steps)
+        indices = torch.arange(config.samples)
         if "sample_ms" in config.measures:
-            generator._draw(indices[:1], run)  # compiles, or loads what is compiled
+            sampler.warm_up(run)
         started = time.perf_counter()
         if entry.keep:
-            indices = best_indices(generator, entry.keep, config.samples, run, False, network.model)
+            indices = best_indices(sampler, entry.keep, config.samples, run, False, network.model)
         samples = EdgeLists.concatenate(
-            [batch.to("cpu") for batch in generator._batches(indices, run)]
+            [batch.to("cpu") for batch in sampler.batches(indices, run)]
         )
         shared["sample_ms"] = 1000 * (time.perf_counter() - started) / len(samples)
         with warnings.catch_warnings(record=True) as from_run:
             warnings.simplefilter("always", SteinGenWarning)
-            generator._warn_before(run)
-            generator._warn_after(samples.edge_counts)
-        values = network.measure(samples, generator._observed or observed)
+            sampler.warn_before(run)
+            sampler.warn_after(samples.edge_counts)
+        values = network.measure(samples, sampler.observed or observed)
         values |= {name: (value, math.nan) for name, value in shared.items()}
         for name in config.measures:
             if name in values:

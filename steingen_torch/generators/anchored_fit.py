@@ -17,12 +17,12 @@ from torch import Tensor
 
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.logistic import fixed_point
-from steingen_torch.engines.numba_engine.census import census
 from steingen_torch.engines.rules import AnchoredRule, Chains
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import warn
-from steingen_torch.generators.base import progress_bar
 from steingen_torch.generators.glauber import default_steps
+from steingen_torch.generators.sampler import progress_bar
+from steingen_torch.graphs.census import census
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 
 __all__ = ["fit_weights"]

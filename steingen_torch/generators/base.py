@@ -1,20 +1,14 @@
 """What every generator offers."""
 
-import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
-from steingen_torch.engines.dispatch import resolve_device
-from steingen_torch.engines.rules import Progress
-from steingen_torch.engines.stream import resolve_seed
 from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.generators.sampler import STREAMING, Run, Sampler
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
@@ -23,40 +17,9 @@ from steingen_torch.graphs.outputs import pyg_graphs
 if TYPE_CHECKING:
     from torch_geometric.data import Data
 
-__all__ = ["Generator", "Run", "State", "fitted", "progress_bar"]
+__all__ = ["Generator", "State", "fitted"]
 
 State = Mapping[str, Tensor]
-_EDGES_PER_BATCH = 2**21
-_STREAMING = "stream the samples to disk with SteinGenDataset or `steingen generate`"
-
-
-@dataclass(frozen=True)
-class Run:
-    """The checked arguments of one request for samples."""
-
-    seed: int
-    steps: int | None
-    device: torch.device
-    engine: str
-    batch_size: int
-    progress: Progress = lambda done: None
-
-
-@contextmanager
-def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterator[Progress]:
-    """A bar that is told of fractions of an item, and counts whole ones."""
-    layout = "{l_bar}{bar}| {n:,.0f}/{total:,} [{elapsed}<{remaining}]"
-    pause = 0.1 if sys.stderr and sys.stderr.isatty() else 2  # spare log files
-    with tqdm(
-        total=max(total, 1),
-        desc=label,
-        disable=not show,
-        delay=delay,
-        bar_format=layout,
-        mininterval=pause,
-    ) as bar:
-        yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))
-        bar.n = total
 
 
 class Generator(ABC):
@@ -91,10 +54,11 @@ class Generator(ABC):
             batch_size: The most chains to run at once; it changes no result. (default: by size)
             progress: Whether to show a progress bar. (default: ``False``)
         """
-        run = self._plan(seed, steps, device, engine, batch_size)
-        graphs = self._zeros(check_integer("num_samples", num_samples), run.device)
+        sampler = self._sampler()
+        run = sampler.plan(seed, steps, device, engine, batch_size)
+        graphs = sampler.zeros(check_integer("num_samples", num_samples), run.device)
         done = 0
-        for batch in self._checked_batches(num_samples, start, run, progress):
+        for batch in sampler.checked_batches(_indices(num_samples, start), run, progress):
             batch.write_into(graphs[done : done + len(batch)])
             done += len(batch)
         return graphs
@@ -115,11 +79,12 @@ class Generator(ABC):
 
         No dense matrix is made on the way, so this is the call for large graphs.
         """
-        run = self._plan(seed, steps, device, engine, batch_size)
+        sampler = self._sampler()
+        run = sampler.plan(seed, steps, device, engine, batch_size)
         needed = check_integer("num_samples", num_samples) * (1000 + 32 * self._typical_edges())
-        check_fits(f"{num_samples:,} graphs", needed, run.device, _STREAMING)
-        batches = self._checked_batches(num_samples, start, run, progress)
-        return [data for batch in batches for data in pyg_graphs(batch, self._like)]
+        check_fits(f"{num_samples:,} graphs", needed, run.device, STREAMING)
+        batches = sampler.checked_batches(_indices(num_samples, start), run, progress)
+        return [data for batch in batches for data in pyg_graphs(batch, sampler.like)]
 
     def state_dict(self) -> dict[str, Tensor]:
         """What was fitted. The constructor takes it back as ``state``, and then fits nothing."""
@@ -152,47 +117,19 @@ class Generator(ABC):
     def _warn_after(self, edge_counts: Tensor) -> None:  # noqa: B027
         """Warn of samples that look wrong."""
 
-    @property
-    def _like(self) -> Graph | None:
-        return self._observed[0] if self._observed else None
-
     def _typical_edges(self) -> int:
         return max(graph.num_edges for graph in self._observed)
 
-    def _plan(
-        self,
-        seed: Any,
-        steps: Any = None,
-        device: Any = None,
-        engine: str = "auto",
-        batch_size: int | None = None,
-    ) -> Run:
-        chosen = resolve_device(device, engine)
-        if batch_size is None:
-            room = _EDGES_PER_BATCH * (16 if chosen.type == "cuda" else 1)
-            batch_size = max(room // (self._typical_edges() + 64), 2 * torch.get_num_threads())
-        batch_size = check_integer("batch_size", batch_size, least=1)
-        length = self._resolve_steps(steps, engine, chosen)
-        return Run(resolve_seed(seed), length, chosen, engine, batch_size)
+    def _sampler(self) -> Sampler:
+        return Sampler(
+            *(self._method, self.num_nodes, self._observed, self._parameters, self.state_dict),
+            *(self._typical_edges, self._resolve_steps, self._draw),
+            *(self._warn_before, self._warn_after),
+        )
 
-    def _batches(self, indices: Tensor, run: Run) -> Iterator[EdgeLists]:
-        return (self._draw(part, run) for part in indices.split(run.batch_size) if len(part))
 
-    def _checked_batches(self, count: int, start: int, run: Run, show: bool) -> Iterator[EdgeLists]:
-        indices = check_integer("start", start) + torch.arange(count)
-        self._warn_before(run)
-        edge_counts = []
-        with progress_bar(count, "sampling", show) as progress:
-            for batch in self._batches(indices, replace(run, progress=progress)):
-                edge_counts.append(batch.edge_counts.cpu())
-                yield batch
-        if edge_counts:
-            self._warn_after(torch.cat(edge_counts))
-
-    def _zeros(self, count: int, device: torch.device) -> Tensor:
-        n = self.num_nodes
-        check_fits(f"{count:,} dense graphs on {n:,} vertices", count * n * n, device, _STREAMING)
-        return torch.zeros(count, n, n, dtype=torch.bool, device=device)
+def _indices(num_samples: int, start: int) -> Tensor:
+    return check_integer("start", start) + torch.arange(num_samples)
 
 
 def fitted(state: State, name: str, shape: tuple[int, ...]) -> Tensor:

@@ -5,12 +5,12 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.dispatch import resolve_device, run_chains
-from steingen_torch.engines.numba_engine.census import census
 from steingen_torch.engines.rules import Chains, FixedTable
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.generators.base import progress_bar
 from steingen_torch.generators.glauber import default_steps
+from steingen_torch.generators.sampler import progress_bar
+from steingen_torch.graphs.census import census
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.keys import Statistics, count_keys
 

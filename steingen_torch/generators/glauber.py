@@ -14,8 +14,9 @@ from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, Rule
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, check_integer, warn
-from steingen_torch.generators.base import Generator, Run
+from steingen_torch.generators.base import Generator
 from steingen_torch.generators.health import diagnose
+from steingen_torch.generators.sampler import Model, Run
 from steingen_torch.graphs.change import PairView, all_pairs
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import stack
@@ -62,9 +63,9 @@ class GlauberGenerator(Generator):
         marks = [check_integer("steps", mark) for mark in listed]
         if marks != sorted(marks):
             raise SteinGenError(f"steps must rise, but they are {marks}")
-        run = self._plan(seed, marks[-1], device, engine)
+        run = self._sampler().plan(seed, marks[-1], device, engine)
         count, n = check_integer("num_samples", num_samples), self.num_nodes
-        graphs = self._zeros(len(marks) * count, run.device).view(len(marks), count, n, n)
+        graphs = self._sampler().zeros(len(marks) * count, run.device).view(len(marks), count, n, n)
         self._warn_before(run)
         size = max(run.batch_size // len(marks), 1)
         for first in range(0, count, size):
@@ -85,7 +86,7 @@ class GlauberGenerator(Generator):
         stride = max(num_pairs(self.num_nodes) // _MARKS_PER_SWEEP, 1)
         marks = list(range(0, self.default_steps + 1, stride))
         pilots = torch.arange(min(max(2**15 // (self._typical_edges() + 1), 2), 256))
-        records = self._record(pilots, marks, self._plan(0, 0, device, engine)).to("cpu")
+        records = self._record(pilots, marks, self._sampler().plan(0, 0, device, engine)).to("cpu")
         at_start = records[torch.arange(len(records)) // len(marks) * len(marks)]
         distances = records.edge_counts + at_start.edge_counts - 2 * shared_edges(records, at_start)
         totals = distances.view(len(pilots), -1).sum(0).tolist()
@@ -98,7 +99,7 @@ class GlauberGenerator(Generator):
 
     def edge_probabilities(self, graphs: Any) -> Tensor:
         """The chance that each pair is an edge, given the rest of its graph: float64 [B, n, n]."""
-        batch = self._own_size(as_edge_lists(graphs))
+        batch = self._sampler().check_size(as_edge_lists(graphs))
         count, n = len(batch), self.num_nodes
         check_fits("these probabilities", 64 * count * n * n, batch.device, "pass fewer graphs")
         view = PairView.shared(batch, all_pairs(n, batch.device))
@@ -110,12 +111,9 @@ class GlauberGenerator(Generator):
     def _probabilities(self, view: PairView) -> Tensor:
         """q of each pair in the view, as float64."""
 
-    def _own_size(self, graphs: EdgeLists) -> EdgeLists:
-        if graphs.num_nodes != self.num_nodes:
-            raise SteinGenError(
-                f"the graphs have {graphs.num_nodes} vertices, but the model has {self.num_nodes}"
-            )
-        return graphs
+    def _sampler(self) -> Model:
+        own: dict[str, Any] = {"probabilities": self._probabilities, "diagnose": self._diagnose}
+        return Model(**vars(super()._sampler()), rule=self._rule, **own)
 
     def _starts(self) -> EdgeLists:
         return stack(self._observed)

@@ -1,49 +1,48 @@
-"""Generators by name, for the command line, stored datasets and experiments."""
+"""Generators by name, for the command line, stored datasets and experiments.
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+The command's help reads this list, so nothing here imports torch until a generator is built.
+"""
+
+import inspect
+import pkgutil
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from steingen_torch.errors import SteinGenError, check_choice
-from steingen_torch.generators.anchored import AnchoredSteinGen
-from steingen_torch.generators.base import Generator, State
-from steingen_torch.generators.cell import CELL
-from steingen_torch.generators.ergm import ERGM
-from steingen_torch.generators.netgan import NetGAN
-from steingen_torch.generators.steingen import SteinGen
-from steingen_torch.graphs.graph import Graph
 
-__all__ = ["METHODS", "build", "check_options"]
+if TYPE_CHECKING:
+    from steingen_torch.generators.base import Generator, State
+    from steingen_torch.graphs.graph import Graph
+
+__all__ = ["METHODS", "OPTIONS", "build", "check_options"]
 
 
 class Method(NamedTuple):
     label: str
-    make: Callable[..., Generator]  # from the graphs, a state and the options
+    maker: str  # in this package, as module:name; it takes the graphs and the options
     options: tuple[str, ...]
+    preset: Mapping[str, Any] = {}
+    from_observed: bool = False  # whether its chains start from the observed graph
 
 
-def _steingen(graphs: list[Graph], state: State | None, **options: Any) -> Generator:
-    return SteinGen(graphs, **options)
-
-
-def _steingen_nr(graphs: list[Graph], state: State | None, **options: Any) -> Generator:
-    options["reestimate_every"] = None
-    return SteinGen(graphs, **options)
-
-
-def _ergm_by(method: str) -> Callable[..., Generator]:
-    return lambda graphs, **options: ERGM.fit(graphs, method=method, **options)
-
-
+_TABLE = ("statistics", "reestimate_every", "groups")
 METHODS = {
-    "steingen": Method("SteinGen", _steingen, ("statistics", "reestimate_every", "groups")),
-    "nr": Method("SteinGen_nr", _steingen_nr, ("statistics", "groups")),
-    "anchored": Method("AnchoredSteinGen", AnchoredSteinGen, ("fidelity",)),
-    "mple": Method("MPLE", _ergm_by("mple"), ("statistics",)),
-    "cd": Method("CD", _ergm_by("cd"), ("statistics",)),
-    "mle": Method("MLE", _ergm_by("mle"), ("statistics",)),
-    "cell": Method("CELL", CELL, ("max_iterations",)),
-    "netgan": Method("NetGAN", NetGAN, ("max_iterations",)),
+    "steingen": Method("SteinGen", "steingen:SteinGen", _TABLE, {}, True),
+    "nr": Method(
+        "SteinGen_nr",
+        "steingen:SteinGen",
+        ("statistics", "groups"),
+        {"reestimate_every": None},
+        True,
+    ),
+    "anchored": Method("AnchoredSteinGen", "anchored:AnchoredSteinGen", ("fidelity",), {}, True),
+    "mple": Method("MPLE", "ergm:ERGM.fit", ("statistics",), {"method": "mple"}),
+    "cd": Method("CD", "ergm:ERGM.fit", ("statistics",), {"method": "cd"}),
+    "mle": Method("MLE", "ergm:ERGM.fit", ("statistics",), {"method": "mle"}),
+    "cell": Method("CELL", "cell:CELL", ("max_iterations",)),
+    "netgan": Method("NetGAN", "netgan:NetGAN", ("max_iterations",)),
 }
+OPTIONS = tuple(dict.fromkeys(name for method in METHODS.values() for name in method.options))
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:
@@ -55,14 +54,16 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
 
 def build(
     method: str,
-    graphs: list[Graph],
+    graphs: list["Graph"],
     parameters: Mapping[str, Any],
-    state: State | None = None,
+    state: "State | None" = None,
     progress: bool = True,
-) -> Generator:
-    """With a generator's own ``_method``, ``_parameters()`` and state, this gives it back."""
-    if method == "ergm":
-        return ERGM(**parameters)
-    if method == "anchored":
-        parameters = {**parameters, "progress": progress}
-    return METHODS[check_choice("method", method, METHODS)].make(graphs, state=state, **parameters)
+) -> "Generator":
+    """With a sampler's own method, parameters and state, this gives its generator back."""
+    if method == "ergm":  # it has no observed graph, so only a stored dataset names it
+        return pkgutil.resolve_name(f"{__package__}.ergm:ERGM")(**parameters)
+    entry = METHODS[check_choice("method", method, METHODS)]
+    make = pkgutil.resolve_name(f"{__package__}.{entry.maker}")
+    offered, taken = {"state": state, "progress": progress}, inspect.signature(make).parameters
+    extras = {name: value for name, value in offered.items() if name in taken}
+    return make(graphs, **{**parameters, **entry.preset, **extras})

@@ -10,7 +10,8 @@ from torch import Tensor
 from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.engines.stream import chain_keys, uniforms
 from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
-from steingen_torch.generators.base import Generator, Run, State, fitted, progress_bar
+from steingen_torch.generators.base import Generator, State, fitted
+from steingen_torch.generators.sampler import Run, progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.inputs import as_observed
@@ -45,11 +46,8 @@ class ScoredGenerator(Generator):
         """Yield the iterations done and the [n, n] scores, now and then and at the end."""
 
     def _fit(self) -> None:
-        name, observed, device = (
-            type(self).__name__,
-            self._observed[0].edge_lists(),
-            resolve_device(None),
-        )
+        name, device = type(self).__name__, resolve_device(None)
+        observed = self._observed[0].edge_lists()
         check_fits(
             f"training {name}", 64 * self.num_nodes**2, device, "use SteinGen or AnchoredSteinGen"
         )
@@ -66,7 +64,7 @@ class ScoredGenerator(Generator):
             reported = 0
             for done, scores in self._train(observed.adjacency()[0].to(device).float()):
                 self._scores = (scores + scores.T).float().fill_diagonal_(0).cpu()
-                samples = self._draw(trials, self._plan(self._seed, device="cpu"))
+                samples = self._draw(trials, self._sampler().plan(self._seed, device="cpu"))
                 overlap = float(shared_edges(samples, observed).double().mean()) / len(
                     observed.pairs
                 )

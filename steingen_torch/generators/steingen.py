@@ -7,8 +7,8 @@ from torch import Tensor
 
 from steingen_torch.engines.rules import FixedTable, LiveTable
 from steingen_torch.errors import SteinGenError, check_integer, warn
-from steingen_torch.generators.base import Run
 from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import Run
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.keys import KeyCounts, Statistics, count_keys, group_numbers
 from steingen_torch.io.inputs import as_observations

@@ -1,1 +1,1 @@
-"""Conversions and change statistics, as pure tensor functions."""
+"""The graph types, conversions, and counts such as degrees and triangles."""

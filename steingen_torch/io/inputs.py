@@ -11,6 +11,7 @@ from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert import Converted, convert, is_instance
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
+from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_fits, check_vertices
 from steingen_torch.graphs.outputs import networkx_graphs, pyg_graphs
 
@@ -110,8 +111,8 @@ def as_edge_lists(value: Any, like: Graph | None = None) -> EdgeLists:
     """Graphs of one size, on their own device, in the vertex order of ``like``."""
     if isinstance(value, EdgeLists):
         return value
-    if hasattr(value, "_edge_lists"):  # a stored dataset, which need not go through PyG
-        return value._edge_lists()
+    if (stored := lazy_samples(value)) is not None:  # it need not go through PyG
+        return stored.read(range(len(stored)))
     if isinstance(value, Tensor) and value.dtype == torch.bool and value.layout == torch.strided:
         batch = value[None] if value.dim() == 2 else value
         if batch.dim() == 3 and len(batch) and batch.shape[1] == batch.shape[2]:

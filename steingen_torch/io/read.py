@@ -22,7 +22,7 @@ from steingen_torch.graphs.graph import (
 from steingen_torch.graphs.outputs import pyg_graph
 from steingen_torch.io import networks
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
-from steingen_torch.io.formats import FORMATS, parse
+from steingen_torch.io.formats.detect import FORMATS, parse
 from steingen_torch.io.source import read_bytes
 from steingen_torch.io.vertex_list import apply_vertex_list
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels
-from steingen_torch.io.headers import plain_word
-from steingen_torch.io.rows import split_rows
+from steingen_torch.io.parsing.headers import plain_word
+from steingen_torch.io.parsing.rows import split_rows
 from steingen_torch.io.source import decode, read_bytes
 
 __all__ = ["apply_vertex_list"]

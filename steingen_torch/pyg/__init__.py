@@ -1,1 +1,1 @@
-"""The dataset, its storage and the transform."""
+"""Thin PyG classes: datasets and transforms."""

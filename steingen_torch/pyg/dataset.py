@@ -2,6 +2,7 @@
 
 import copy
 import os
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,20 @@ from torch_geometric.data import Data, Dataset
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators.base import Generator
+from steingen_torch.generators.sampler import sampler_of
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.lazy import LazySamples, lazy_samples
 from steingen_torch.graphs.outputs import pyg_graph
 from steingen_torch.io.inputs import as_edge_lists
-from steingen_torch.pyg.storage.job import generate
-from steingen_torch.pyg.storage.plan import Request
-from steingen_torch.pyg.storage.samples import StoredSamples
+from steingen_torch.storage.job import generate
+from steingen_torch.storage.plan import Request
+from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["SteinGenDataset"]
+
+# A dataset that release 0.1 pickled names these modules by the paths that they had in it.
+for _name in ("samples", "manifest"):
+    sys.modules[f"{__package__}.storage.{_name}"] = sys.modules[f"steingen_torch.storage.{_name}"]
 
 
 class SteinGenDataset(Dataset):
@@ -55,27 +62,17 @@ class SteinGenDataset(Dataset):
         progress: bool = True,
     ) -> None:
         folder = Path(root).expanduser()
-        if isinstance(generator, Generator):
-            request = Request(
-                *(generator._method, generator._observed, lambda state: generator, num_samples),
-                seed=seed,
-                steps=steps,
-                device=device,
-                engine=engine,
-                batch_size=batch_size,
-                progress=progress,
-            )
-            generate(folder, request)
-        elif generator is not None:
-            raise SteinGenError(
-                f"a {type(generator).__name__} is not a generator; pass SteinGen(graph)"
-            )
+        if generator is not None:
+            sampler = sampler_of(generator)
+            job = (sampler.method, sampler.observed, lambda state: generator, num_samples)
+            how = (device, engine, batch_size, progress)
+            generate(folder, Request(*job, seed, steps, None, *how))
         elif seed is not None or steps is not None:
             raise SteinGenError(
                 "seed and steps need a generator; without one the dataset is only opened"
             )
         self._samples = StoredSamples(folder, num_samples, verify and generator is None)
-        self._observed = self._samples._observed
+        self._observed = self._samples.observed
         attributes = self._observed[0].attributes if self._observed else {}
         features = {
             key: value for key, value in attributes.items() if isinstance(value, torch.Tensor)
@@ -124,11 +121,22 @@ class SteinGenDataset(Dataset):
             start = stop
         return graphs
 
-    def _sample_indices(self) -> torch.Tensor:
-        return self._samples.drawn_as(torch.tensor(self.indices()))
 
-    def _edge_lists(self) -> EdgeLists:
-        """The graphs that iterating would give."""
-        if self.transform is not None:
-            return as_edge_lists(list(self))
-        return self._samples.read(self.indices())
+@lazy_samples.register(SteinGenDataset)
+class _View(LazySamples):
+    """The graphs that iterating over a dataset would give."""
+
+    def __init__(self, dataset: SteinGenDataset) -> None:
+        self.dataset, self.stored = dataset, dataset._samples  # noqa: SLF001 (its own view)
+        self.observed, self.indices = self.stored.observed, dataset.indices()
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def read(self, positions: Sequence[int]) -> EdgeLists:
+        if self.dataset.transform is not None:
+            return as_edge_lists([self.dataset[position] for position in positions])
+        return self.stored.read([self.indices[position] for position in positions])
+
+    def drawn_as(self, positions: torch.Tensor) -> torch.Tensor:
+        return self.stored.drawn_as(torch.tensor([self.indices[at] for at in positions.tolist()]))

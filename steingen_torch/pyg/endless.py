@@ -12,21 +12,14 @@ from torch_geometric.data import Data
 from torch_geometric.datasets.graph_generator import GraphGenerator
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
-from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.errors import check_integer
 from steingen_torch.generators.base import Generator
+from steingen_torch.generators.sampler import sampler_of
 from steingen_torch.graphs.outputs import pyg_graphs
 
 __all__ = ["SteinGenGraphGenerator", "SteinGenStream"]
 
 _STEPS_AT_ONCE = 2**22  # a tenth of a second of work, unless one sample takes longer
-
-
-def _checked(generator: Any) -> Generator:
-    if not isinstance(generator, Generator):
-        raise SteinGenError(
-            f"a {type(generator).__name__} is not a generator; pass SteinGen(graph)"
-        )
-    return generator
 
 
 def _rank() -> int | None:
@@ -56,14 +49,11 @@ class SteinGenStream(IterableDataset[Data]):
         device: torch.device | str = "cpu",
         transform: Callable[[Data], Any] | None = None,
     ) -> None:
-        run = _checked(generator)._plan(seed or 0, steps, device)
-        generator._warn_before(run)
-        self._generator, self._seed, self._steps, self._device = (
-            generator,
-            seed,
-            run.steps,
-            run.device,
-        )
+        sampler = sampler_of(generator)
+        run = sampler.plan(seed or 0, steps, device)
+        sampler.warn_before(run)
+        self._generator, self._seed = generator, seed
+        self._steps, self._device = run.steps, run.device
         self._epoch, self._parent_rank = 0, _rank()  # a spawned worker has no process group
         self.transform = transform
 
@@ -77,15 +67,13 @@ class SteinGenStream(IterableDataset[Data]):
         worker, seed = get_worker_info(), resolve_seed(self._seed)
         for part in (_rank() or self._parent_rank or 0, worker.id if worker else 0, self._epoch):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
-        generator = self._generator
-        run = generator._plan(seed, self._steps, self._device)
+        sampler = sampler_of(self._generator)
+        run = sampler.plan(seed, self._steps, self._device)
         size = run.batch_size
         if self._device.type == "cpu":
-            size = min(max(_STEPS_AT_ONCE // (self._steps or generator.num_nodes**2), 1), 1024)
+            size = min(max(_STEPS_AT_ONCE // (self._steps or sampler.num_nodes**2), 1), 1024)
         for start in itertools.count(0, size):
-            for data in pyg_graphs(
-                generator._draw(start + torch.arange(size), run), generator._like
-            ):
+            for data in pyg_graphs(sampler.draw(start + torch.arange(size), run), sampler.like):
                 yield data if self.transform is None else self.transform(data)
 
 
@@ -96,16 +84,15 @@ class SteinGenGraphGenerator(GraphGenerator):
     """
 
     def __init__(self, generator: Generator, *, steps: int | str | None = None) -> None:
-        self._generator = _checked(generator)
-        run = generator._plan(0, steps, "cpu")
-        generator._warn_before(run)
+        self._generator, sampler = generator, sampler_of(generator)
+        run = sampler.plan(0, steps, "cpu")
+        sampler.warn_before(run)
         self._steps = run.steps
 
     def __call__(self) -> Data:
-        run = self._generator._plan(None, self._steps, "cpu")
-        return pyg_graphs(
-            self._generator._draw(torch.tensor([run.seed]), run), self._generator._like
-        )[0]
+        sampler = sampler_of(self._generator)
+        run = sampler.plan(None, self._steps, "cpu")
+        return pyg_graphs(sampler.draw(torch.tensor([run.seed]), run), sampler.like)[0]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._generator!r}, steps={self._steps})"

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.engines.numba_engine.jit import Array, helper, kernel, raw
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.native.jit import Array, helper, kernel, raw
 from steingen_torch.pyg.splice import ACROSS, DIRECTED, Unbatched
 
 __all__ = ["splice", "split"]
@@ -217,10 +217,8 @@ def _splice(
 
 def splice(old: Unbatched, new: EdgeLists) -> tuple[Tensor, Tensor]:
     ptr, (row, column) = old.ptr.numpy(), old.edge_index.long().contiguous().numpy()
-    kept, added = (
-        np.zeros(len(old.graphs.pairs) + 1, dtype=np.int8),
-        np.empty(new.pairs.numel(), dtype=np.int64),
-    )
+    kept = np.zeros(len(old.graphs.pairs) + 1, dtype=np.int8)
+    added = np.empty(new.pairs.numel(), dtype=np.int64)
     kept[-1] = 1  # where the self-loops point
     before, after = old.graphs.pairs.numpy().ravel(), new.pairs.numpy().ravel()
     added = added[

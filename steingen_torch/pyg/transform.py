@@ -220,10 +220,8 @@ def _update_slices(batch: Batch, keys: list[str], offsets: Tensor) -> None:
     batch._slice_dict = batch._slice_dict | dict.fromkeys(sliced, offsets.cpu())
     for key in sliced:
         if hasattr(batch, f"{key}_ptr"):  # from a loader's follow_batch
-            batch[f"{key}_ptr"], batch[f"{key}_batch"] = (
-                offsets,
-                torch.repeat_interleave(offsets.diff()),
-            )
+            batch[f"{key}_ptr"] = offsets
+            batch[f"{key}_batch"] = torch.repeat_interleave(offsets.diff())
 
 
 def _edge_offsets(old: Unbatched, edge_index: Tensor) -> Tensor:

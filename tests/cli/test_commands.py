@@ -9,8 +9,7 @@ import torch
 
 import steingen_torch as sg
 from steingen_torch.cli import main, options
-from steingen_torch.generators.registry import METHODS
-from steingen_torch.io.formats import FORMATS
+from steingen_torch.io.formats.detect import FORMATS
 
 JOBS = sorted((Path(__file__).parents[2] / "configs" / "jobs").glob("*.toml"))
 
@@ -24,7 +23,7 @@ def test_help_needs_no_heavy_import():
     code = "from steingen_torch.cli.main import main; main(['--help'])"
     code += "; import sys; print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")
-    assert (tuple(METHODS), FORMATS) == (options.METHOD_NAMES, options.FILE_FORMATS)
+    assert ", ".join(FORMATS) == options.FILE_FORMATS
 
 
 @pytest.mark.parametrize("command", main.program.commands)

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.pyg.storage import job, plan
+from steingen_torch.storage import job, plan
 
 COUNT, STEPS = 320, 1_000_000
 JOB = [
@@ -91,6 +91,7 @@ def test_the_same_command_finishes_a_stopped_job(how, status, begun, steingen):
     assert_whole(begun)
 
 
+@pytest.mark.slow
 def test_a_killed_rank_is_made_up_for_by_another_number_of_ranks(begun):
     with start(begun, torchrun(2)) as launcher:
         wait_for_a_shard(begun, launcher)

@@ -8,7 +8,7 @@ import numba
 import pytest
 
 import steingen_torch as sg
-from steingen_torch.engines.numba_engine import jit
+from steingen_torch.native import jit
 from tests.reference import random_graph
 
 

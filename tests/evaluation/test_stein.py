@@ -8,6 +8,7 @@ import torch
 
 import steingen_torch as sg
 from steingen_torch.evaluation import fused_wl, kernels, stein
+from steingen_torch.generators.sampler import model_of
 from steingen_torch.graphs.edge_lists import EdgeLists
 from tests import reference
 
@@ -53,7 +54,7 @@ def test_each_kernel_equals_its_gram_matrix(kernel, levels, fused, device, monke
     monkeypatch.setattr(kernels, "_ELEMENTS", 700 if levels == 3 else 2**22)
     graphs = torch.stack([reference.random_graph(8, p) for p in (0.3, 0, 0.5, 1)])
     batch, design = EdgeLists.from_adjacency(graphs.to(device)), stein.Design(kernel, levels, None)
-    found = stein.stein_statistics(batch, sg.ERGM(8, *BETA), design, 0, fused=fused)
+    found = stein.stein_statistics(batch, model_of(sg.ERGM(8, *BETA)), design, 0, fused=fused)
     assert found.device.type == device and found.dtype == torch.float64
     expected = [by_gram_matrix(reference.edge_set(graph), 8, kernel, levels) for graph in graphs]
     assert found.tolist() == pytest.approx(expected, rel=1e-9, abs=1e-12)
@@ -83,7 +84,10 @@ def test_fused_equals_torch_on_resampled_pairs_of_a_larger_graph(kernel, monkeyp
     )
     design = stein.Design(kernel, 3, 200)
     torch.testing.assert_close(
-        *(stein.stein_statistics(graphs, model, design, 1, fused=f) for f in (True, False))
+        *(
+            stein.stein_statistics(graphs, model_of(model), design, 1, fused=f)
+            for f in (True, False)
+        )
     )
 
 

@@ -8,22 +8,11 @@ from steingen_torch.engines.logistic import sigmoid_knots
 from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
-    count_common,
     draw_next,
-    has_bit,
     record,
-    toggle_bit,
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import read_draw, threshold
-from steingen_torch.engines.numba_engine.jit import (
-    Array,
-    drop_lowest,
-    helper,
-    kernel,
-    lowest_bit,
-    raw,
-)
 from steingen_torch.engines.numba_engine.near import (
     fetch_ahead,
     mark_around,
@@ -31,6 +20,8 @@ from steingen_torch.engines.numba_engine.near import (
     worth_marking,
 )
 from steingen_torch.engines.rules import AnchoredRule
+from steingen_torch.native.bits import count_common, has_bit, toggle_bit
+from steingen_torch.native.jit import Array, drop_lowest, helper, kernel, lowest_bit, raw
 
 __all__ = ["Anchors", "anchors_for", "run_anchored"]
 

@@ -1,30 +1,12 @@
-"""Graphs as rows of bits: row v of a graph on n vertices is ``words(n)`` int64 words."""
+"""What the kernels that hold a chain as rows of bits share."""
 
 from typing import NamedTuple
 
 from steingen_torch.engines.numba_engine.draws import draw_block
-from steingen_torch.engines.numba_engine.jit import (
-    Array,
-    drop_lowest,
-    helper,
-    kernel,
-    lowest_bit,
-    popcount,
-    raw,
-)
+from steingen_torch.native.bits import toggle_bit, words
+from steingen_torch.native.jit import Array, drop_lowest, helper, kernel, lowest_bit, popcount, raw
 
-__all__ = [
-    "Batch",
-    "begin_chain",
-    "count_common",
-    "draw_next",
-    "has_bit",
-    "list_edges",
-    "record",
-    "toggle_bit",
-    "toggle_edge",
-    "words",
-]
+__all__ = ["Batch", "begin_chain", "draw_next", "list_edges", "record", "toggle_edge"]
 
 
 class Batch(NamedTuple):
@@ -48,34 +30,11 @@ class Batch(NamedTuple):
 
 
 @helper
-def words(n: int) -> int:
-    return (n + 63) >> 6
-
-
-@helper
-def has_bit(rows: Array, width: int, i: int, j: int) -> int:
-    return (raw(rows)[i * width + (j >> 6)] >> (j & 63)) & 1
-
-
-@helper
-def toggle_bit(rows: Array, width: int, i: int, j: int) -> None:
-    raw(rows)[i * width + (j >> 6)] ^= 1 << (j & 63)
-
-
-@helper
 def toggle_edge(batch: Batch, width: int, i: int, j: int, sign: int) -> None:
     toggle_bit(batch.rows, width, i, j)
     toggle_bit(batch.rows, width, j, i)
     raw(batch.degrees)[i] += sign
     raw(batch.degrees)[j] += sign
-
-
-@helper
-def count_common(rows: Array, width: int, i: int, j: int) -> int:
-    common = 0
-    for w in range(width):
-        common += popcount(raw(rows)[i * width + w] & raw(rows)[j * width + w])
-    return common
 
 
 @helper

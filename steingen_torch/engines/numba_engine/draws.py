@@ -6,27 +6,20 @@ import numpy as np
 
 from steingen_torch.engines import stream
 from steingen_torch.engines.logistic import LIMIT, STEP_BITS
-from steingen_torch.engines.numba_engine.jit import Array, helper, poll, raw
-from steingen_torch.engines.numba_engine.threads import DONE
+from steingen_torch.native.bits import mix
+from steingen_torch.native.jit import Array, helper, poll, raw
+from steingen_torch.native.threads import DONE
 
-__all__ = ["BLOCK", "below_share", "draw_block", "mix", "new_block", "read_draw", "threshold"]
+__all__ = ["BLOCK", "below_share", "draw_block", "new_block", "read_draw", "threshold"]
 
 BLOCK = 256
 _U = np.uint64
-_GOLDEN, _MIX_1, _MIX_2 = _U(stream.GOLDEN), _U(stream.MIX_1), _U(stream.MIX_2)
-_GOLDEN_32 = _U(stream.GOLDEN_32)
+_GOLDEN, _GOLDEN_32 = _U(stream.GOLDEN), _U(stream.GOLDEN_32)
 _LOW = _U(2**32 - 1)
 
 
 def new_block() -> np.ndarray:
     return np.zeros(4 * BLOCK, dtype=np.uint32)  # three parts, and room to read ahead
-
-
-@helper
-def mix(word: np.uint64) -> np.uint64:
-    word = (word ^ (word >> _U(30))) * _MIX_1
-    word = (word ^ (word >> _U(27))) * _MIX_2
-    return word ^ (word >> _U(31))
 
 
 @helper

@@ -9,23 +9,11 @@ from steingen_torch.engines import logistic
 from steingen_torch.engines.numba_engine.bit_rows import (
     Batch,
     begin_chain,
-    count_common,
     draw_next,
-    has_bit,
     record,
-    toggle_bit,
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import read_draw, threshold
-from steingen_torch.engines.numba_engine.jit import (
-    Array,
-    helper,
-    hot_loop,
-    kernel,
-    not_inlined,
-    popcount,
-    raw,
-)
 from steingen_torch.engines.numba_engine.near import (
     fetch_ahead,
     mark_around,
@@ -33,6 +21,8 @@ from steingen_torch.engines.numba_engine.near import (
     worth_marking,
 )
 from steingen_torch.engines.rules import FixedTable
+from steingen_torch.native.bits import count_common, has_bit, toggle_bit
+from steingen_torch.native.jit import Array, helper, hot_loop, kernel, not_inlined, popcount, raw
 
 __all__ = ["Lookup", "lookup_for", "run_one_word", "run_wide"]
 

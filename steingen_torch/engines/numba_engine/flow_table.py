@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steingen_torch.engines.numba_engine.draws import below_share
-from steingen_torch.engines.numba_engine.jit import Array, helper, raw
 from steingen_torch.engines.rules import LiveTable
+from steingen_torch.native.jit import Array, helper, raw
 
 __all__ = ["FlowTable", "new_table", "pooled_rows", "refresh", "wants_edge"]
 

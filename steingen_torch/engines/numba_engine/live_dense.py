@@ -27,7 +27,8 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import below_share, read_draw
-from steingen_torch.engines.numba_engine.jit import (
+from steingen_torch.engines.rules import LiveTable
+from steingen_torch.native.jit import (
     Array,
     address,
     drop_lowest,
@@ -38,7 +39,6 @@ from steingen_torch.engines.numba_engine.jit import (
     not_inlined,
     raw,
 )
-from steingen_torch.engines.rules import LiveTable
 
 __all__ = ["Dense", "dense_for", "is_default", "run_live_dense"]
 
@@ -151,12 +151,10 @@ def _copy(source: Array, target: Array, count: int) -> None:
 @helper
 def _count_start(batch: Batch, dense: Dense, n: int) -> int:
     """Fill the table. Returns a bound on the common neighbours, and half the two-stars, in it."""
-    links, shifts, counts, stride = (
-        raw(dense.links),
-        raw(dense.shifts),
-        raw(dense.counts),
-        _stride(n),
-    )
+    links = raw(dense.links)
+    shifts = raw(dense.shifts)
+    counts = raw(dense.counts)
+    stride = _stride(n)
     top = 0
     for v in range(n):
         shifts[v] = 2 * raw(batch.degrees)[v] * dense.two_stars
@@ -307,10 +305,8 @@ def _steps(
         i, j, uniform = read_draw(batch.block, t)
         cell = links[i * stride + j] + shifts[i] + shifts[j]
         key = cell & ~1
-        empty, edges = (
-            _count(seen, key, part, shift, rise),
-            _count(seen, key + 1, part, shift, rise),
-        )
+        empty = _count(seen, key, part, shift, rise)
+        edges = _count(seen, key + 1, part, shift, rise)
         if below_share(uniform, empty, edges) != cell & 1:
             _flip(batch, dense, n, stride, width, i, j, shift, rise)
             top = max(top, raw(batch.degrees)[i], raw(batch.degrees)[j])

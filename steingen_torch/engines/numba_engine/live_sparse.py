@@ -6,20 +6,12 @@ neighbour. It then corrects the few for which that is untrue.
 
 from typing import NamedTuple
 
-from steingen_torch.engines.numba_engine.bit_rows import has_bit, toggle_bit, words
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
 from steingen_torch.engines.numba_engine.flow_table import FlowTable, refresh, wants_edge
-from steingen_torch.engines.numba_engine.jit import (
-    Array,
-    helper,
-    hot_loop,
-    kernel,
-    not_inlined,
-    poll,
-    raw,
-)
 from steingen_torch.engines.numba_engine.near import fetch_ahead, mark
-from steingen_torch.engines.numba_engine.threads import DONE
+from steingen_torch.native.bits import has_bit, toggle_bit, words
+from steingen_torch.native.jit import Array, helper, hot_loop, kernel, not_inlined, poll, raw
+from steingen_torch.native.threads import DONE
 
 __all__ = [
     "CHANGES",
@@ -206,11 +198,9 @@ def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) 
     if table.two_stars:
         _add_classes(graph, table, flow, v, sign)
     groups, shift = raw(graph.groups), 2 * table.two_stars
-    lowest, weight, touched = (
-        ORIGIN + shift * degrees[v],
-        sign * table.two_stars,
-        raw(graph.touched),
-    )
+    lowest = ORIGIN + shift * degrees[v]
+    weight = sign * table.two_stars
+    touched = raw(graph.touched)
     own_layer = layer * (table.layers - 1)
     _correct_near(
         touched,
@@ -256,12 +246,10 @@ def list_neighbours(graph: Sparse, pairs: Array) -> None:
 @kernel
 def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> int:
     """Count each vertex's pairs with earlier ones, while there is room. Returns the next vertex."""
-    base, links, touched, marks = (
-        raw(table.base),
-        raw(graph.links),
-        raw(graph.touched),
-        raw(graph.marks),
-    )
+    base = raw(table.base)
+    links = raw(graph.links)
+    touched = raw(graph.touched)
+    marks = raw(graph.marks)
     per_common = 4 * graph.degree_room * table.layers
     for v in range(first, graph.n):
         count = _walk_two_hops(graph, v, table.triangles)

@@ -6,14 +6,7 @@ Removing an edge leaves bits set; the next step on such a pair clears its bit.
 
 from steingen_torch.engines.numba_engine.bit_rows import Batch
 from steingen_torch.engines.numba_engine.draws import read_draw
-from steingen_torch.engines.numba_engine.jit import (
-    Array,
-    drop_lowest,
-    helper,
-    lowest_bit,
-    prefetch,
-    raw,
-)
+from steingen_torch.native.jit import Array, drop_lowest, helper, lowest_bit, prefetch, raw
 
 __all__ = ["fetch_ahead", "mark", "mark_around", "mark_start", "worth_marking"]
 

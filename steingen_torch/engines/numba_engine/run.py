@@ -9,9 +9,17 @@ from steingen_torch.engines.numba_engine import anchored, bit_rows, fixed, live_
 from steingen_torch.engines.numba_engine.draws import new_block
 from steingen_torch.engines.numba_engine.flow_table import pooled_rows
 from steingen_torch.engines.numba_engine.sparse_chain import SparseChain
-from steingen_torch.engines.numba_engine.threads import run_tasks, split_evenly
-from steingen_torch.engines.rules import AnchoredRule, Chains, FixedTable, LiveTable, Progress, Rule
+from steingen_torch.engines.rules import (
+    BRIEF_STEPS,
+    AnchoredRule,
+    Chains,
+    FixedTable,
+    LiveTable,
+    Progress,
+    Rule,
+)
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.native.threads import run_tasks, split_evenly
 
 __all__ = ["bytes_per_thread", "run", "suits_sparse_kernel"]
 
@@ -38,7 +46,7 @@ def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
     sparse = np.zeros(len(chains), dtype=bool)
     if isinstance(rule, LiveTable):
         # A short run on a middling graph is over before the sparse kernel has been set up.
-        brief = (job.checkpoints[:, -1] < 25_000) & (job.sizes < 700)
+        brief = (job.checkpoints[:, -1] < BRIEF_STEPS) & (job.sizes < 700)
         sparse = (suits_sparse_kernel(job.sizes, np.diff(job.edge_offsets)) & ~brief)[job.start_of]
     order = np.argsort(sparse, kind="stable")
     on_rows, on_lists = np.split(order, [len(order) - sparse.sum()])

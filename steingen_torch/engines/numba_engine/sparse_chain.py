@@ -12,8 +12,8 @@ from steingen_torch.engines.numba_engine.live_sparse import (
     TOP_DEGREE,
     Sparse,
 )
-from steingen_torch.engines.numba_engine.threads import STOP
 from steingen_torch.engines.rules import LiveTable
+from steingen_torch.native.threads import STOP
 
 __all__ = ["SparseChain"]
 

@@ -8,14 +8,15 @@ import triton
 import triton.language as tl
 
 from steingen_torch.engines import logistic, stream
+from steingen_torch.native import bits
 
 __all__ = ["draw", "first_change", "store_pair", "store_rows", "threshold"]
 
 
 _GOLDEN = tl.constexpr(stream.GOLDEN)
 _GOLDEN_32 = tl.constexpr(stream.GOLDEN_32)
-_MIX_1 = tl.constexpr(stream.MIX_1)
-_MIX_2 = tl.constexpr(stream.MIX_2)
+_MIX_1 = tl.constexpr(bits.MIX_1)
+_MIX_2 = tl.constexpr(bits.MIX_2)
 _LIMIT = tl.constexpr(logistic.LIMIT)
 _STEP_BITS = tl.constexpr(logistic.STEP_BITS)
 

@@ -1,0 +1,97 @@
+"""The transform's cost, beside one training step on the same input."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Batch, Data
+from torch_geometric.datasets import Planetoid, TUDataset
+from torch_geometric.nn import GCN, GIN, global_add_pool
+
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, race
+from steingen_torch.benchmarks.workloads import random_graph
+from steingen_torch.errors import SteinGenError
+from steingen_torch.graphs.outputs import pyg_graph
+from steingen_torch.pyg.transform import SteinGenAugment
+
+__all__ = ["run"]
+
+
+def _real(folder: Path) -> tuple[list[Data], Data]:
+    with tempfile.TemporaryDirectory() as copy:  # PyG writes beside the raw files
+        for part in ("tu/PROTEINS/raw", "planetoid/Cora/raw"):
+            if not (folder / part).is_dir():
+                raise SteinGenError(f"{folder} has no folder {part}")
+            (Path(copy) / part).mkdir(parents=True)
+            for file in (folder / part).iterdir():
+                shutil.copyfile(file, Path(copy) / part / file.name)
+        return list(TUDataset(f"{copy}/tu", "PROTEINS")), Planetoid(f"{copy}/planetoid", "Cora")[0]
+
+
+def _random(n: int, features: int, labels: int, seed: int) -> Data:
+    data = pyg_graph(random_graph(n, 3.8, seed))
+    data.x, data.y = torch.ones(n, features), torch.zeros(labels, dtype=torch.long)
+    return data
+
+
+def _compare(
+    name: str,
+    inputs: list[Data],
+    model: torch.nn.Module,
+    predict: Callable[[Data], Tensor],
+    rounds: int,
+) -> Row:
+    optimiser, transform = torch.optim.Adam(model.parameters()), SteinGenAugment()
+
+    def train() -> None:
+        for data in inputs:
+            optimiser.zero_grad()
+            torch.nn.functional.cross_entropy(predict(data), data.y).backward()
+            optimiser.step()
+
+    seconds = race(
+        {"augment": lambda: [transform(data) for data in inputs], "train": train}, rounds
+    )
+    milliseconds = {f"{key}_ms": 1000 * value / len(inputs) for key, value in seconds.items()}
+    return {"input": name, **milliseconds, "share_of_a_step": seconds["augment"] / seconds["train"]}
+
+
+def run(settings: Settings) -> Tables:
+    random, device = np.random.default_rng(0), settings.device
+    if settings.data:
+        names, (graphs, large) = ("PROTEINS", "Cora"), _real(settings.data)
+    else:
+        sizes = np.clip(random.lognormal(3.3, 0.8, 128 if settings.quick else 1024), 4, 620).astype(
+            int
+        )
+        names = ("random", "one random graph")
+        graphs = [_random(n, 3, 1, seed) for seed, n in enumerate(sizes.tolist())]
+        large = _random(2708, 1433, 2708, 0)
+    order = random.permutation(len(graphs))[: len(graphs) // 128 * 128].reshape(-1, 128)
+    batches = [Batch.from_data_list([graphs[at] for at in part]).to(device) for part in order]
+    gin = GIN(graphs[0].num_features, 64, 3, 2).to(device)
+    gcn = GCN(large.num_features, 16, 2, 7).to(device)
+    rounds = settings.scaled(15)
+    yield (
+        "SteinGenAugment(0.1) beside a training step",
+        [
+            _compare(
+                f"128 {names[0]} graphs, 3 x 64 GIN",
+                batches,
+                gin,
+                lambda b: global_add_pool(gin(b.x, b.edge_index), b.batch),
+                rounds,
+            ),
+            _compare(
+                f"{names[1]}, 2 x 16 GCN",
+                [large.to(device)],
+                gcn,
+                lambda d: gcn(d.x, d.edge_index),
+                3 * rounds,
+            ),
+        ],
+    )

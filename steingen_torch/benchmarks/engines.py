@@ -1,0 +1,46 @@
+"""Throughput and memory of SteinGen, by engine, n and batch size."""
+
+from functools import partial
+
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, peak_megabytes, race
+from steingen_torch.benchmarks.workloads import e2st
+from steingen_torch.engines.dispatch import resolve_device
+from steingen_torch.generators.steingen import SteinGen
+
+__all__ = ["run"]
+
+_TORCH_STEPS = 200  # the torch engine's time is linear in the steps, so a part of a run suffices
+
+
+def run(settings: Settings) -> Tables:
+    on_gpu = settings.device.type == "cuda"
+    engines = settings.engines or ("triton" if on_gpu else "numba", "torch")
+    batches = settings.batches or (
+        (1, 8) if settings.quick else (1024, 32768) if on_gpu else (1, 64, 1024)
+    )
+    rows: list[Row] = []
+    for engine in engines:
+        device = resolve_device(settings.device, engine)
+        for n in settings.sizes or ((20,) if settings.quick else (20, 50, 100)):
+            generator = SteinGen(e2st(n)[1])
+            full = generator.default_steps
+            steps = (
+                min(settings.scaled(_TORCH_STEPS * (5 if on_gpu else 1)), full)
+                if engine == "torch"
+                else full
+            )
+            for batch in batches:
+                call = partial(
+                    generator.sample, batch, seed=0, steps=steps, device=device, engine=engine
+                )
+                peak = peak_megabytes(call, device)  # also the warm-up
+                rate = (
+                    batch
+                    * steps
+                    / race({"": call}, 1 if engine == "torch" else 3, warm_up=False)[""]
+                )
+                rows.append(
+                    {"engine": engine, "n": n, "batch": batch, "steps_timed": steps}
+                    | {"graphs_per_s": rate / full, "steps_per_s": rate, "peak_MB": peak}
+                )
+    yield f"SteinGen with E2ST on {settings.device}; graphs are of the default length", rows

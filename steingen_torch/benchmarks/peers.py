@@ -1,0 +1,161 @@
+"""The CPU engines at n = 50, against ergmx, on two threads, and against recounting."""
+
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
+from steingen_torch.benchmarks.workloads import e2st, ergmx_chain, has_ergmx
+from steingen_torch.engines.dispatch import run_chains
+from steingen_torch.engines.rules import Chains, FixedTable, LiveTable
+from steingen_torch.engines.stream import chain_keys, draws
+from steingen_torch.engines.torch_engine.run import start_of
+from steingen_torch.engines.torch_engine.state import Pair, Start
+from steingen_torch.engines.torch_engine.table import LiveChains
+from steingen_torch.generators.anchored import AnchoredSteinGen
+from steingen_torch.generators.ergm import ERGM
+from steingen_torch.generators.glauber import GlauberGenerator
+from steingen_torch.generators.sampler import model_of
+from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.edge_lists import shared_edges
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.keys import Statistics
+
+__all__ = ["run"]
+
+_CPU = torch.device("cpu")
+_MARKS = np.arange(1, 401) * 25  # steps at which the overlap with the start is measured
+
+
+def run(settings: Settings) -> Tables:
+    model, graph = e2st(50)
+    generators: dict[str, GlauberGenerator] = {
+        "SteinGen": SteinGen(graph),
+        "SteinGen_nr": SteinGen(graph, reestimate_every=None),
+        "ERGM": model,
+    }
+    if not settings.quick:
+        generators["AnchoredSteinGen"] = AnchoredSteinGen(graph, progress=False)
+    title = "One core, n = 50, E2ST" + ("" if has_ergmx() else " (the `bench` extra adds ergmx)")
+    with threads(1):
+        yield title, _one_core(settings, generators, model, graph)
+    yield (
+        "Speed-ups at n = 50",
+        [*_two_threads(settings, generators["SteinGen"]), _recounting(settings, graph)],
+    )
+
+
+def _one_core(
+    settings: Settings, generators: dict[str, GlauberGenerator], model: ERGM, graph: Graph
+) -> list[Row]:
+    counts = {
+        name: settings.scaled(1500 if isinstance(model_of(g).rule, FixedTable) else 400)
+        for name, g in generators.items()
+    }
+    calls: dict[str, Callable[[], object]] = {
+        name: partial(generator.sample, counts[name], seed=0, device="cpu")
+        for name, generator in generators.items()
+    }
+    steps = {name: counts[name] * generator.default_steps for name, generator in generators.items()}
+    forgetting = {
+        name: _forgetting_steps(_overlaps(g, graph, settings.scaled(200)))
+        for name, g in generators.items()
+    }
+    if has_ergmx():
+        chain, steps["ergmx"] = ergmx_chain(graph, model), settings.scaled(1_000_000)
+        calls["ergmx"] = partial(chain, burnin=steps["ergmx"])
+        edges = set(map(tuple, graph.pairs.tolist()))
+        runs = (
+            chain(nsim=len(_MARKS), burnin=25, interval=25, seed=seed)
+            for seed in range(settings.scaled(50))
+        )
+        overlaps = [[len(edges.intersection(g.get_edgelist())) for g in graphs] for graphs in runs]
+        forgetting["ergmx"] = _forgetting_steps(np.mean(overlaps, axis=0) / len(edges))
+    cost = {
+        name: seconds / steps[name] for name, seconds in race(calls, settings.scaled(21)).items()
+    }
+    return [
+        {"sampler": name, "ns_per_step": 1e9 * cost[name]}
+        | ({"times_ergmx": cost["ergmx"] / cost[name]} if "ergmx" in cost else {})
+        | {
+            "steps_to_forget": forgetting[name],
+            "microseconds_to_forget": 1e6 * forgetting[name] * cost[name],
+        }
+        for name in calls
+    ]
+
+
+def _chains(graph: Graph, count: int, marks: list[int]) -> Chains:
+    numbers = torch.arange(count)
+    return Chains(graph.edge_lists(), 0 * numbers, chain_keys(0, numbers), torch.tensor([marks]))
+
+
+def _overlaps(generator: GlauberGenerator, graph: Graph, count: int) -> np.ndarray:
+    records = run_chains(model_of(generator).rule, _chains(graph, count, _MARKS.tolist()), _CPU)
+    return (
+        shared_edges(records, graph.edge_lists()).view(count, -1).double().mean(0).numpy()
+        / graph.num_edges
+    )
+
+
+def _forgetting_steps(overlaps: np.ndarray) -> int:
+    """Until the share of the start's edges has fallen nine tenths of the way to its final level."""
+    final = overlaps[-len(overlaps) // 10 :].mean()
+    return int(_MARKS[np.argmax(overlaps <= final + 0.1 * (1 - final))])
+
+
+def _two_threads(settings: Settings, generator: GlauberGenerator) -> list[Row]:
+    """With a reference that shares no data and no serial part, for what the machine allows."""
+    chains, data = settings.scaled(4000), bytes(2**20)
+
+    def sample(count: int) -> None:
+        with threads(count):
+            generator.sample(chains, seed=0, device="cpu")
+
+    def hash_data(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: hashlib.sha512(data), range(chains // 10)))
+
+    calls = {"numba": sample, "hashing, for reference": hash_data}
+    rivals = {
+        f"{name} {count}": partial(call, count) for name, call in calls.items() for count in (1, 2)
+    }
+    seconds = race(rivals, settings.scaled(11))
+    return [
+        {
+            "comparison": f"two threads against one: {name}",
+            "ratio": seconds[f"{name} 1"] / seconds[f"{name} 2"],
+        }
+        for name in calls
+    ]
+
+
+def _recount_at_each_step(rule: LiveTable, start: Start, steps: int) -> Tensor:
+    """The obvious batched algorithm: a matrix product and a bincount for every step."""
+    adjacency = start.adjacency.clone()
+    for step in range(steps):
+        state = LiveChains(rule, start._replace(adjacency=adjacency))
+        i, j, uniform = draws(start.keys, torch.tensor(step), start.sizes)
+        chain = state.chain[:, 0]
+        link = state.links[chain, i, j]
+        pair = Pair(torch.stack([i, j], dim=1), link, link & 1, link >> 1)
+        adjacency[chain, i, j] = adjacency[chain, j, i] = state.wants_edge(pair, uniform)
+    return adjacency
+
+
+def _recounting(settings: Settings, graph: Graph) -> Row:
+    rule, count = LiveTable(Statistics.named("E2ST")), settings.scaled(1024)
+    chains = _chains(graph, count, [200])
+    calls: dict[str, Callable[[], object]] = {
+        "update": partial(run_chains, rule, chains, _CPU, "torch"),
+        "recount": partial(_recount_at_each_step, rule, start_of(chains), 10),
+    }
+    with threads(1):
+        seconds = race(calls, settings.scaled(3))
+    ratio = (seconds["recount"] / 10) / (seconds["update"] / 200)
+    return {"comparison": f"torch, {count:,} chains, updating against recounting", "ratio": ratio}

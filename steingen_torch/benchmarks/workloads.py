@@ -1,0 +1,54 @@
+"""The graphs that the benchmarks run on, and ergmx as the peer."""
+
+import os
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+
+from steingen_torch.generators.base import Generator
+from steingen_torch.generators.ergm import ERGM
+from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.graphs.graph import Graph, simplify
+from steingen_torch.io.inputs import as_graph
+
+__all__ = ["drawing", "e2st", "ergmx_chain", "has_ergmx", "random_graph"]
+
+
+def e2st(n: int) -> tuple[ERGM, Graph]:
+    """The paper's E2ST model, and a graph from it."""
+    model = ERGM(n, -2, 1 / n, -1 / n)
+    return model, as_graph(model.sample(seed=0, device="cpu"))
+
+
+def random_graph(n: int, mean_degree: float, seed: int = 0) -> Graph:
+    pairs = n * (n - 1) / 2
+    draws = round(-pairs * np.log1p(-min(mean_degree / max(n - 1, 1), 0.9)))  # some repeat
+    sources, targets = np.random.default_rng(seed).integers(n, size=(2, draws))
+    return Graph(n, simplify(n, sources, targets)[0])
+
+
+def drawing(generator: Generator, count: int, steps: int | None = None) -> Callable[[], object]:
+    """A call that samples on the CPU as a dataset does: to edge lists, with no dense matrix."""
+    sampler = sampler_of(generator)
+    return lambda: list(sampler.batches(torch.arange(count), sampler.plan(0, steps, "cpu")))
+
+
+def has_ergmx() -> bool:
+    return bool(find_spec("ergmx") and find_spec("igraph"))
+
+
+def ergmx_chain(graph: Graph, model: ERGM) -> Callable[..., Any]:
+    """One Metropolis chain on one core, from ``graph``; the call takes ergmx's own options."""
+    os.environ["RAYON_NUM_THREADS"] = "1"
+    import ergmx
+    import igraph
+
+    start = igraph.Graph(n=graph.num_nodes, edges=graph.pairs.tolist())
+    coefficients = [model.edges, model.two_stars, model.triangles]
+    defaults: dict[str, Any] = {"nsim": 1, "interval": 1, "triadic_weight": 0, "seed": 0}
+    return lambda **options: ergmx.simulate(
+        start, "edges + kstar(2) + triangle", coefficients, **defaults | options
+    )

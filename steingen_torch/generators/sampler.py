@@ -1,0 +1,150 @@
+"""What the rest of the package may ask of a generator. Users never see it.
+
+A generator offers users ``sample`` and little else. Datasets, streams, tests and experiments call
+``sampler_of(generator)``, or ``model_of`` where they need edge probabilities, and work with that.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from steingen_torch.engines.dispatch import resolve_device
+from steingen_torch.engines.rules import BRIEF_STEPS, Progress, Rule
+from steingen_torch.engines.stream import resolve_seed
+from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.graphs.change import PairView
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.limits import check_fits
+
+__all__ = ["STREAMING", "Model", "Run", "Sampler", "model_of", "progress_bar", "sampler_of"]
+
+STREAMING = "stream the samples to disk with SteinGenDataset or `steingen generate`"
+_EDGES_PER_BATCH = 2**21
+
+
+@dataclass(frozen=True)
+class Run:
+    """The checked arguments of one request for samples."""
+
+    seed: int
+    steps: int | None
+    device: torch.device
+    engine: str
+    batch_size: int
+    progress: Progress = lambda done: None
+
+
+@contextmanager
+def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterator[Progress]:
+    """A bar that is told of fractions of an item, and counts whole ones."""
+    layout = "{l_bar}{bar}| {n:,.0f}/{total:,} [{elapsed}<{remaining}]"
+    pause = 0.1 if sys.stderr and sys.stderr.isatty() else 2  # spare log files
+    with tqdm(
+        total=max(total, 1),
+        desc=label,
+        disable=not show,
+        delay=delay,
+        bar_format=layout,
+        mininterval=pause,
+    ) as bar:
+        yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))
+        bar.n = total
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The fields are a generator's own members of the same names, which ``base.py`` describes."""
+
+    method: str
+    num_nodes: int
+    observed: list[Graph]
+    parameters: Callable[[], dict[str, Any]]
+    state_dict: Callable[[], dict[str, Tensor]]
+    typical_edges: Callable[[], int]
+    resolve_steps: Callable[[Any, str, torch.device], int | None]
+    draw: Callable[[Tensor, Run], EdgeLists]
+    warn_before: Callable[[Run], None]
+    warn_after: Callable[[Tensor], None]
+
+    @property
+    def like(self) -> Graph | None:
+        return self.observed[0] if self.observed else None
+
+    def plan(
+        self,
+        seed: Any,
+        steps: Any = None,
+        device: Any = None,
+        engine: str = "auto",
+        batch_size: int | None = None,
+    ) -> Run:
+        chosen = resolve_device(device, engine)
+        if batch_size is None:
+            room = _EDGES_PER_BATCH * (16 if chosen.type == "cuda" else 1)
+            batch_size = max(room // (self.typical_edges() + 64), 2 * torch.get_num_threads())
+        batch_size = check_integer("batch_size", batch_size, least=1)
+        length = self.resolve_steps(steps, engine, chosen)
+        return Run(resolve_seed(seed), length, chosen, engine, batch_size)
+
+    def warm_up(self, run: Run) -> None:
+        """Compile or load the kernel that the run will use."""
+        self.draw(torch.arange(1), replace(run, steps=min(run.steps or 0, BRIEF_STEPS)))
+
+    def batches(self, indices: Tensor, run: Run) -> Iterator[EdgeLists]:
+        return (self.draw(part, run) for part in indices.split(run.batch_size) if len(part))
+
+    def checked_batches(self, indices: Tensor, run: Run, show: bool) -> Iterator[EdgeLists]:
+        """With the generator's warnings, and perhaps a progress bar."""
+        self.warn_before(run)
+        edge_counts = []
+        with progress_bar(len(indices), "sampling", show) as progress:
+            for batch in self.batches(indices, replace(run, progress=progress)):
+                edge_counts.append(batch.edge_counts.cpu())
+                yield batch
+        if edge_counts:
+            self.warn_after(torch.cat(edge_counts))
+
+    def zeros(self, count: int, device: torch.device) -> Tensor:
+        n = self.num_nodes
+        check_fits(f"{count:,} dense graphs on {n:,} vertices", count * n * n, device, STREAMING)
+        return torch.zeros(count, n, n, dtype=torch.bool, device=device)
+
+
+@dataclass(frozen=True)
+class Model(Sampler):
+    """The sampler of a generator that gives each pair a probability; see ``glauber.py``."""
+
+    rule: Rule
+    probabilities: Callable[[PairView], Tensor]
+    diagnose: Callable[[Tensor], str | None]
+
+    def check_size(self, graphs: EdgeLists) -> EdgeLists:
+        if graphs.num_nodes != self.num_nodes:
+            raise SteinGenError(
+                f"the graphs have {graphs.num_nodes} vertices, but the model has {self.num_nodes}"
+            )
+        return graphs
+
+
+def sampler_of(generator: Any) -> Sampler:
+    if isinstance(generator, type) or not hasattr(generator, "_sampler"):
+        kind = type(generator).__name__
+        raise SteinGenError(f"a {kind} is not a generator; pass SteinGen(graph)")
+    return generator._sampler()  # noqa: SLF001 (the one way in)
+
+
+def model_of(generator: Any) -> Model:
+    if hasattr(generator, "_sampler") and isinstance(model := sampler_of(generator), Model):
+        return model
+    raise SteinGenError(
+        "the model must be an ERGM, AnchoredSteinGen or SteinGen, "
+        f"not a {type(generator).__name__}; for any other generator, pass its samples to "
+        "agrasst or agrasst_test"
+    )

@@ -1,0 +1,178 @@
+"""Adjacency matrices as delimited text, with or without row and column names."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steingen_torch.io.entries import Entries, FormatError, declared_vertices, number, plain_labels
+from steingen_torch.io.parsing.headers import named_ends
+from steingen_torch.io.parsing.rows import Rows
+
+__all__ = ["is_matrix", "parse_matrix"]
+
+_WORDS = {"": 0.0, "-": 0.0, "false": 0.0, "true": 1.0}
+_BITS = {"0", "1", "0.0", "1.0", "0,0", "1,0", "false", "true"}
+_SETTLE = "set `format` to matrix or edgelist"
+
+
+class _Layout(NamedTuple):
+    named_rows: bool
+    named_columns: bool
+
+
+def _value(cell: str) -> float | None:
+    return _WORDS[cell.lower()] if cell.lower() in _WORDS else number(cell)
+
+
+def _is_value(cell: str) -> bool:
+    return _value(cell) is not None or cell.lower() in ("nan", "na", "inf")
+
+
+def _all_names(cells: list[str]) -> bool:
+    return all(_value(cell) is None for cell in cells)
+
+
+def _count_up(cells: list[str]) -> bool:
+    return any(cells == [str(v + start) for v in range(len(cells))] for start in (0, 1))
+
+
+def _layout(rows: Rows) -> _Layout | None:
+    """How names must be placed for the values to be square."""
+    first, height, width = rows.fields[0], len(rows.fields), rows.usual_width()
+    down = [row[0] for row in rows.fields[1:]]
+    if height == width and len(first) in (width, width - 1) and height > 1:
+        across = first[-(width - 1) :]
+        unique = len(set(down)) == len(down)
+        same_names = unique and set(plain_labels(down)) == set(plain_labels(across))
+        bare = len(first) == width and first[0] != "" and all(map(_is_value, first))
+        named = not bare or (same_names and _count_up(down) and width > 4)
+        return _Layout(named, named)
+    if height == width + 1 and len(first) == width:
+        counted = _count_up(first) and width > 2
+        if (counted or _all_names(first)) and all(map(_is_value, down)):
+            return _Layout(False, True)
+    if height == width - 1 and len(set(down)) == len(down):
+        counted = _count_up([first[0], *down])
+        if (counted and height > 3) or _all_names(down):
+            return _Layout(True, False)
+    return None
+
+
+def is_matrix(rows: Rows) -> bool:
+    """Whether the rows are a matrix, if perhaps a faulty one, rather than edges."""
+    first, width = rows.fields[0], rows.usual_width()
+    if width < 3 or (named_ends(first) and set(first[1:]) != {row[0] for row in rows.fields[1:]}):
+        return False
+    body = rows.fields[1:200] or rows.fields
+    sampled = [cell.lower() for row in body for cell in row[1:50]]
+    # A wide table of mostly zeros and ones, or headed by its own row names, is a faulty matrix.
+    if width > 5 and sum(cell in _BITS for cell in sampled) > 0.85 * len(sampled) and len(body) > 2:
+        return True
+    if (
+        width > 5
+        and _all_names(first[1:])
+        and len(set(first) & {row[0] for row in body} - _BITS) > 0.7 * min(width, len(body)) > 3
+    ):
+        return True
+    if not all(map(_is_value, sampled)):
+        return False
+    second = [row[1].lower() for row in body if len(row) > 1]
+    layout = _layout(rows)
+    if layout is None:
+        repeats = len({tuple(row[:2]) for row in body}) <= len(body) / 2
+        numbered = all(_is_value(row[0]) for row in body)
+        bits = all(cell.lower() in _BITS for row in body for cell in row[1:50])
+        few_ends = {row[0].lower() for row in body} <= _BITS
+        mostly_zero = sum(_value(cell) == 0 for cell in second) > len(second) / 2
+        if bits and (width > 3 or (few_ends and len(rows.fields) > 1)):
+            return True
+        return width > 4 and mostly_zero and (repeats or not numbered or first[0] == "")
+    cells = [row[layout.named_rows :] for row in rows.fields[layout.named_columns :]]
+    if len(cells) > 5 or any(len(row) != len(cells) for row in cells):
+        return len(cells) > 5 or set(second) <= _BITS
+    values = np.array([[_value(cell) or 0 for cell in row] for row in cells])
+    if layout.named_rows and layout.named_columns:
+        if set(first[-len(cells) :]) == {row[0] for row in rows.fields[1:]}:
+            return (
+                len(cells) > 2 or not all(map(_is_value, first[1:])) or not values.diagonal().any()
+            )
+        if len(cells) < 3:
+            return False
+    if np.isin(values, (0, 1)).all():
+        return True
+    if values.diagonal().any():
+        return bool((values[:, :2] % 1).any() and (values == values.T).all())
+    if (values == values.T).all() or (values[:, :2] % 1).any():
+        return True
+    raise FormatError(
+        f"this could be an adjacency matrix or an edge list; {_SETTLE}", rows.lines[0]
+    )
+
+
+def parse_matrix(rows: Rows) -> Entries:
+    layout = _layout(rows)
+    if layout is None:
+        raise FormatError(
+            f"the matrix is not square, or is truncated: it has {len(rows.fields)} rows of "
+            f"{rows.usual_width()} fields; if these are edges, set `format` to edgelist",
+            rows.lines[-1],
+        )
+    first_line = rows.lines[0]
+    header = rows.pop_first() if layout.named_columns else None
+    n = declared_vertices(len(rows.fields))
+    sources, targets, weights = [], [], []
+    for vertex, (row, line) in enumerate(zip(rows.fields, rows.lines, strict=True)):
+        cells = row[layout.named_rows :]
+        if len(cells) != n:
+            raise FormatError(
+                f"the matrix is not square: this row has {len(cells)} values, not {n}", line
+            )
+        for column, cell in enumerate(cells):
+            if cell != "0" and (value := _value(cell)) != 0:
+                if value is None or np.isinf(value):
+                    raise FormatError(
+                        f"the entry {cell[:40]!r} is NaN or not a number; write 0 for no edge", line
+                    )
+                sources.append(vertex)
+                targets.append(column)
+                weights.append(value)
+    down = plain_labels([row[0] for row in rows.fields]) if layout.named_rows else None
+    across = plain_labels(header[-n:]) if header else None
+    names = (
+        across
+        if across and down and isinstance(down[0], int) and not _unnamed(across)
+        else down or across
+    )
+    if names and len(set(names)) < n:
+        raise FormatError("two rows or columns of the matrix have the same name", first_line)
+    order = (
+        np.arange(n) if down is None or across is None else _column_order(down, across, first_line)
+    )
+    placed = [kind for kind, named in zip(("row", "column"), layout, strict=True) if named]
+    rows.notes.append(f"with {' and '.join(placed)} names" if placed else "without names")
+    ends = np.array(sources, np.int64), order[np.array(targets, np.int64)]
+    return Entries(n, *ends, np.array(weights), names, directed=True)
+
+
+def _respelt(name: Any) -> str:
+    return re.sub(r"^[xv](?=\d)|[\W_]", "", str(name).lower())
+
+
+def _unnamed(names: list[Any]) -> bool:
+    return _count_up([_respelt(name) for name in names])
+
+
+def _column_order(down: list[Any], across: list[Any], line: int) -> np.ndarray:
+    """The row of each column. R respells column names, and calls unnamed ones V1, V2, ..."""
+    for spell in (str, _respelt):
+        row_of = {spell(name): row for row, name in enumerate(down)}
+        if len(row_of) == len(down) and row_of.keys() == set(map(spell, across)):
+            return np.array([row_of[spell(name)] for name in across])
+    if _unnamed(down) or _unnamed(across):
+        return np.arange(len(down))
+    raise FormatError(
+        "the row and column names of the matrix differ, so it is no adjacency matrix; "
+        "write a two-mode network as an edge list",
+        line,
+    )

@@ -1,0 +1,147 @@
+"""How kernels are compiled and cached, and the machine instructions that numba lacks.
+
+Kernels allocate nothing and run without the GIL. Their callers own all the arrays.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+__all__ = [
+    "Array",
+    "address",
+    "drop_lowest",
+    "helper",
+    "hot_loop",
+    "kernel",
+    "lowest_bit",
+    "not_inlined",
+    "poll",
+    "popcount",
+    "prefetch",
+    "raw",
+]
+
+Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of one
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = r"^from (steingen_torch\S*) import (\w*)"
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+@cache
+def _source(module: str) -> str:
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+@cache
+def _sources_digest(module: str) -> str:
+    """Of the module, and of all that it imports from this package, directly or not."""
+    modules = [module]
+    for name in modules:
+        for parent, member in re.findall(_IMPORT, _source(name), re.MULTILINE):
+            modules += sorted({parent, f"{parent}.{member}"}.difference(modules))
+    text = "".join(map(_source, modules)) + repr(numba.config.BOUNDSCHECK)
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point, cached on disk where some folder is writable."""
+    # numba's cache notices edits to the kernel's own file, but not to the helpers it calls.
+    function.__qualname__ += "_" + _sources_digest(function.__module__ or "")
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def hot_loop(function: _Function) -> _Function:
+    """Compile a small loop over pointers that starts with ``not_inlined()``."""
+    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def not_inlined(_: Any) -> Any:
+    """Keep the calling function whole. Inlined into a kernel, its loop would spill registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+def address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> Any:
+    """In an intrinsic: the address of ``value[index]``, for whatever `raw` returned."""
+    if isinstance(kind, types.Array):
+        value = context.make_array(kind)(context, builder, value).data
+    return builder.gep(value, [index])
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any, index: Any) -> Any:
+    """Start to load ``pointer[index]``. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        target = builder.bitcast(address(context, builder, pointer, *arguments), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [target, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64), generate
+
+
+@intrinsic
+def raw(_: Any, array: Any) -> Any:
+    """A contiguous array as a pointer, which spares each index its test for a negative value.
+
+    Under ``NUMBA_BOUNDSCHECK=1`` a flat array stays an array, so that tests can check its bounds.
+    """
+    if isinstance(array, types.CPointer) or (numba.config.BOUNDSCHECK and array.ndim == 1):
+        return array(array), lambda context, builder, signature, arguments: arguments[0]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def poll(_: Any, flags: Any) -> Any:
+    """``flags[0]``, read afresh each time, since another thread writes it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flags)(context, builder, arguments[0]).data
+        return builder.load_atomic(data, "monotonic", 8)
+
+    return types.int64(flags), generate
+
+
+def _word_operation(emit: Callable[[Any, Any], Any]) -> Any:
+    def define(_: Any, word: Any) -> Any:
+        return types.int64(types.int64), lambda context, builder, _, words: emit(builder, words[0])
+
+    return intrinsic(define)
+
+
+popcount = _word_operation(lambda builder, word: builder.ctpop(word))
+lowest_bit = _word_operation(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))  # 64 for 0
+drop_lowest = _word_operation(
+    lambda builder, word: builder.and_(word, builder.sub(word, word.type(1)))
+)

@@ -1,0 +1,164 @@
+"""Generate whatever a dataset's folder lacks.
+
+Every file appears atomically, and a shard depends on the manifest and its own number alone. So a
+job can die at any moment, and any number of processes can finish it.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import filelock
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.generators import registry
+from steingen_torch.generators.sampler import progress_bar, sampler_of
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.io.atomic import TEMPORARY_PREFIX
+from steingen_torch.storage.checked_files import read_tensors, write_tensors
+from steingen_torch.storage.manifest import MANIFEST, TENSORS, Manifest, with_prefix
+from steingen_torch.storage.plan import Request, check_count, check_same_job, new_manifest
+from steingen_torch.storage.samples import stored_tensors
+from steingen_torch.storage.shards import survey, write_shard
+from steingen_torch.storage.team import Team
+
+__all__ = ["Outcome", "generate"]
+
+_LOCK = ".steingen-lock"
+_DIAGNOSED = 10_000  # samples; enough to tell a collapse
+
+
+class Outcome(NamedTuple):
+    generated: int
+    seconds: float
+
+
+def generate(root: Path, request: Request, team: Team | None = None) -> Outcome:
+    team = team or Team()
+    with ExitStack() as held:
+        shards = team.from_leader(lambda: _prepare(root, request, held))
+        if not shards:
+            return Outcome(0, 0)
+        manifest = Manifest.read(root)
+        with _explaining_disk_errors(root):
+            started = _write_shards(root, manifest, request, shards[team.rank :: team.size], team)
+        team.wait()
+    count = sum(manifest.shard_length(number, manifest.num_samples) for number in shards)
+    return Outcome(count, time.perf_counter() - started)
+
+
+@contextmanager
+def _explaining_disk_errors(root: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SteinGenError(
+            f"cannot write to {root}: {error.strerror or error}. Finished shards are kept, so the "
+            "same command will finish the job"
+        ) from None
+
+
+def _refuse_other_files(root: Path) -> None:
+    if root.exists() and not root.is_dir():
+        raise SteinGenError(f"{root} is a file, not a folder")
+    for path in root.iterdir() if root.exists() else ():
+        left_by_a_crash = path.name == TENSORS and read_tensors(path, None) is not None
+        if not (left_by_a_crash or path.name == _LOCK or path.name.startswith(TEMPORARY_PREFIX)):
+            raise SteinGenError(
+                f"{root} holds other files, such as {path.name}, and no dataset. Nothing was "
+                "changed; choose an empty or a new folder"
+            )
+
+
+def _lock(root: Path, held: ExitStack) -> None:
+    root.mkdir(parents=True, exist_ok=True)
+    try:
+        # The system drops this lock when its process dies, so none is ever stale.
+        held.enter_context(filelock.FileLock(root / _LOCK).acquire(timeout=0))
+    except filelock.Timeout:
+        raise SteinGenError(
+            f"another job is writing to {root}; wait for it, or choose another folder"
+        ) from None
+    for leftover in root.glob(f"{TEMPORARY_PREFIX}*"):
+        if leftover.is_file():
+            leftover.unlink()
+
+
+def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
+    """The shards to write. If there are any, the folder is locked and its manifest is ready."""
+    with _explaining_disk_errors(root):
+        if not (root / MANIFEST).exists():
+            _refuse_other_files(root)
+            manifest, tensors = new_manifest(request)  # before the folder exists, as it may refuse
+            _lock(root, held)
+            if not (root / MANIFEST).exists():
+                write_tensors(root / TENSORS, tensors, "")
+                manifest.write(root)
+                return list(survey(root, manifest, manifest.num_samples))
+            held.close()  # another job got there during the fit
+
+        manifest = Manifest.read(root)
+        count = manifest.num_samples
+        if request.num_samples is not None:
+            count = check_count(request.num_samples)
+        stored = stored_tensors(root, manifest)
+        tensors = _rebuild_tensors(root, manifest, request) if stored is None else stored
+        check_same_job(root, manifest, tensors, request)
+        faults = survey(root, manifest, count)
+        # The folder may be read-only, so it is locked only where there is something to write.
+        if faults or stored is None or count > manifest.num_samples:
+            _lock(root, held)
+            if stored is None:
+                write_tensors(root / TENSORS, tensors, "")
+            if count > Manifest.read(root).num_samples:
+                replace(manifest, num_samples=count).write(root)
+        if damaged := list(faults.values()).count("damaged"):
+            warn(f"rebuilding {damaged} damaged shard{'s' * (damaged > 1)} of {root}")
+        return list(faults)
+
+
+def _rebuild_tensors(root: Path, manifest: Manifest, request: Request) -> dict[str, Tensor]:
+    rebuilt, tensors = new_manifest(
+        replace(request, seed=manifest.seed, num_samples=manifest.num_samples)
+    )
+    if rebuilt.tensors_sha256 != manifest.tensors_sha256:
+        raise SteinGenError(f"{root / TENSORS} is damaged, and these parameters do not rebuild it")
+    return tensors
+
+
+def _write_shards(
+    root: Path, manifest: Manifest, request: Request, shards: list[int], team: Team
+) -> float:
+    """Returns the time at which sampling began."""
+    tensors = stored_tensors(root, manifest)
+    if tensors is None:
+        raise SteinGenError(f"{root / TENSORS} was damaged while the job ran")
+    # Every rank, and every later job, samples from the stored fit rather than from its own.
+    state = with_prefix(tensors, "state.")
+    observed = manifest.graphs(tensors)
+    sampler = sampler_of(registry.build(manifest.method, observed, manifest.parameters, state))
+    run, leader = request.run(sampler, manifest), team.rank == 0
+    if leader:
+        sampler.warn_before(run)
+    lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
+    label = "generating" if team.size == 1 else f"rank 0 of {team.size}"
+    edge_counts = torch.empty(0, dtype=torch.long)
+    with progress_bar(sum(lengths), label, request.progress and leader) as progress:
+        sampler.warm_up(run)  # compiling is no part of the rate
+        started = time.perf_counter()
+        for number, length in zip(shards, lengths, strict=True):
+            indices = number * manifest.shard_size + torch.arange(length)
+            if "selection" in tensors:
+                indices = tensors["selection"][indices]
+            batches = sampler.batches(indices, replace(run, progress=progress))
+            graphs = EdgeLists.concatenate([batch.to("cpu") for batch in batches])
+            write_shard(root, manifest, number, graphs)
+            edge_counts = torch.cat([edge_counts, graphs.edge_counts])[:_DIAGNOSED]
+    if leader:
+        sampler.warn_after(edge_counts)
+    return started
