@@ -1,5 +1,6 @@
 """Every rule and variant, for the tests that hold the engines to each other."""
 
+import pytest
 import torch
 
 import steingen_torch as sg
@@ -35,3 +36,8 @@ VARIANTS = {
     "ergm": lambda g: sg.ERGM(len(g), -1.5, 0.03, -0.1),
     "anchored": anchored_with_random_weights,
 }
+
+
+def mostly_slow(values, *quick):
+    """A grid of which only some points run by default."""
+    return [pytest.param(v, marks=() if v in quick else pytest.mark.slow) for v in values]

@@ -18,7 +18,7 @@ from steingen_torch.engines.triton_engine import trust
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics
 from tests.reference import random_graph
-from tests.variants import VARIANTS
+from tests.variants import VARIANTS, mostly_slow
 
 pytest.importorskip("triton")
 from steingen_torch.engines.triton_engine import launch
@@ -34,7 +34,7 @@ def no_verdicts():
     trust._problem.cache_clear()
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", mostly_slow(VARIANTS, "ergm"))
 def test_triton_equals_torch_across_launches(variant, monkeypatch):
     monkeypatch.setattr(launch, "_ENTRIES_PER_LAUNCH", 2048 * 65 * 45)
     generator = VARIANTS[variant](random_graph(65 if variant in ("E2ST", "anchored") else 12, 0.3))
@@ -95,6 +95,7 @@ def test_the_cpu_needs_the_interpreter(monkeypatch):
         sg.ERGM(5).sample(device="cpu", engine="triton")
 
 
+@pytest.mark.slow
 def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "TRITON_INTERPRET"}
     output = subprocess.check_output(

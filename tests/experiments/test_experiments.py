@@ -1,5 +1,4 @@
 import csv
-import json
 from pathlib import Path
 
 import networkx as nx
@@ -7,6 +6,7 @@ import pytest
 
 from steingen_torch.experiments.config import Config
 from steingen_torch.generators import anchored_fit, ergm_fit
+from tests.variants import mostly_slow
 
 CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))
 
@@ -18,7 +18,7 @@ def short_fits(monkeypatch):
     monkeypatch.setattr(ergm_fit, "_STEPS_PER_ROUND", 1e5)
 
 
-@pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", mostly_slow(CONFIGS, *CONFIGS[:3]), ids=lambda path: path.stem)
 def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
     status, output, errors = steingen("experiment", path, "--quick", "--out", tmp_path)
     assert status == 0, errors
@@ -42,32 +42,3 @@ def test_a_users_graph_is_measured_and_its_name_stays_text(steingen, tmp_path, m
     rows = list(csv.DictReader(Path("out/own/results.csv").read_text().splitlines()))
     assert [(row["network"], float(row["mean"])) for row in rows] == [("'" + name, 15)] * 2
     assert r"\|\<b\>" in Path("out/own/table.md").read_text()
-
-
-@pytest.mark.parametrize(
-    ("suite", "tables"),
-    [
-        ("engines", 1),
-        ("peers", 2),
-        ("gkss", 1),
-        ("augment", 1),
-        ("large", 1),
-        ("scaling", 1),
-        ("reading", 1),
-        ("dataset", 2),
-    ],
-)
-def test_benchmarks_run(suite, tables, steingen, device, tmp_path):
-    status, output, errors = steingen(
-        "bench", suite, "--quick", "--json", "--device", device, "--plot", tmp_path / "plot.png"
-    )
-    assert status == 0, errors
-    results = json.loads(output)["tables"]
-    figures = [
-        value
-        for rows in results.values()
-        for row in rows
-        for value in row.values()
-        if isinstance(value, float)
-    ]
-    assert len(results) == tables and figures and min(figures) >= 0

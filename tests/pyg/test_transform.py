@@ -18,6 +18,7 @@ from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.pyg import augment, fused_splice, splice
 from tests import reference
+from tests.variants import mostly_slow
 
 
 def labelled(n, p=0.3, seed=0, loops=False):
@@ -222,7 +223,7 @@ def test_pooling_thaws_frozen_graphs_and_the_warning_comes_once():
     assert change.unchanged == 0 and change.removed > 0.1 and change.added > 0.1
 
 
-@pytest.mark.parametrize("context", ["fork", "spawn"])
+@pytest.mark.parametrize("context", mostly_slow(["fork", "spawn"], "fork"))
 def test_workers_and_epochs_differ_and_the_seed_repeats_them(context):
     sg.SteinGen("karate").sample(300, device="cpu")  # the parent has used its threads
     dataset = InMemoryDataset(transform=sg.SteinGenAugment(1))
