@@ -4,13 +4,14 @@ from typing import Any
 
 import torch
 
+from steingen_torch.engines.conserving import ConservingRule
 from steingen_torch.engines.rules import Chains, LiveTable, Progress, Rule
 from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.engines.triton_engine import trust
 from steingen_torch.errors import SteinGenError, check_choice
 from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["ENGINES", "bytes_needed", "resolve_device", "run_chains"]
+__all__ = ["ENGINES", "bytes_needed", "move_edges", "resolve_device", "run_chains"]
 
 ENGINES = ("auto", "torch", "numba", "triton")
 
@@ -62,6 +63,26 @@ def run_chains(
     if engine == "triton" or (engine == "auto" and device.type == "cuda"):
         advance = trust.checked_advance(rule, chains, required=engine == "triton")
     return torch_engine.run(rule, chains, progress, advance)
+
+
+def move_edges(
+    rule: ConservingRule,
+    chains: Chains,
+    device: torch.device,
+    engine: str = "auto",
+    progress: Progress = lambda done: None,
+) -> EdgeLists:
+    """As :func:`run_chains`, but row e of a graph is where edge e of its start now lies.
+
+    So the rows are not sorted, and nor are the two ends of a row.
+    """
+    if engine in ("auto", "numba"):
+        from steingen_torch.engines.numba_engine.conserving import run as numba_engine
+
+        return numba_engine.run(rule, chains, progress).to(device)
+    if engine == "triton":
+        raise SteinGenError("the conserving rule has no Triton kernel; use the engine 'auto'")
+    return torch_engine.run_conserving(rule.to(device), chains.to(device), progress)
 
 
 def bytes_needed(rule: Rule, num_nodes: int, edges: int) -> dict[str, int]:

@@ -13,7 +13,17 @@ from torch import Tensor
 from steingen_torch.errors import check_integer
 from steingen_torch.native.bits import MIX_1, MIX_2
 
-__all__ = ["GOLDEN", "GOLDEN_32", "chain_keys", "draws", "mix", "resolve_seed", "uniforms"]
+__all__ = [
+    "GOLDEN",
+    "GOLDEN_32",
+    "chain_keys",
+    "draws",
+    "halves",
+    "mix",
+    "resolve_seed",
+    "uniforms",
+    "words",
+]
 
 GOLDEN = 0x9E3779B97F4A7C15
 GOLDEN_32 = 0x9E3779B9
@@ -49,11 +59,19 @@ def chain_keys(seed: int, indices: Tensor) -> Tensor:
     return mix(indices * _signed(GOLDEN) + _signed((base + GOLDEN) % 2**64))
 
 
+def words(keys: Tensor, steps: Tensor) -> Tensor:
+    return mix(keys + steps * _signed(GOLDEN))
+
+
+def halves(word: Tensor) -> tuple[Tensor, Tensor]:
+    """The high and the low 32 bits."""
+    return _shift_right(word, 32), word & _LOW
+
+
 def draws(keys: Tensor, steps: Tensor, sizes: Tensor | int) -> tuple[Tensor, Tensor, Tensor]:
     """The pair i < j and the 32-bit uniform of each step. The arguments broadcast."""
-    words = mix(keys + steps * _signed(GOLDEN))
-    uniform = words & _LOW
-    scaled = _shift_right(words, 32) * sizes
+    high, uniform = halves(words(keys, steps))
+    scaled = high * sizes
     first = scaled >> 32
     # What is left of the high half is too coarse for large n; the offset evens out its rounding.
     second = (((scaled + uniform * GOLDEN_32) & _LOW) * (sizes - 1)) >> 32
@@ -63,5 +81,5 @@ def draws(keys: Tensor, steps: Tensor, sizes: Tensor | int) -> tuple[Tensor, Ten
 
 def uniforms(keys: Tensor, count: int) -> Tensor:
     """float64 [B, count], strictly between 0 and 1, for generators that run no chain."""
-    words = mix(keys[:, None] + torch.arange(count, device=keys.device) * _signed(GOLDEN))
-    return (_shift_right(words, 12).double() + 0.5) / 2**52
+    drawn = words(keys[:, None], torch.arange(count, device=keys.device))
+    return (_shift_right(drawn, 12).double() + 0.5) / 2**52

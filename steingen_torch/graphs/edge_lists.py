@@ -1,13 +1,30 @@
 """The form in which batches of graphs travel between the layers of the package."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-__all__ = ["EdgeLists", "num_pairs", "offsets_of", "ranges", "shared_edges"]
+__all__ = [
+    "IN",
+    "MUTUAL",
+    "OUT",
+    "EdgeLists",
+    "num_pairs",
+    "offsets_of",
+    "opposite",
+    "ranges",
+    "shared_edges",
+]
+
+MUTUAL, OUT, IN = 0, 1, 2
+
+
+def opposite(roles: Tensor) -> Tensor:
+    """The role of each edge's other end."""
+    return (3 - roles) % 3
 
 
 def num_pairs(num_nodes: int) -> int:
@@ -26,11 +43,17 @@ def ranges(starts: Tensor, lengths: Tensor) -> Tensor:
 
 @dataclass(frozen=True, eq=False)
 class EdgeLists:
-    """Simple undirected graphs. Graph b owns ``pairs[offsets[b]:offsets[b + 1]]``."""
+    """Simple graphs. Graph b owns ``pairs[offsets[b]:offsets[b + 1]]``.
+
+    Two opposite arcs of a directed graph are one row, so counts that ignore direction need no
+    special case.
+    """
 
     sizes: Tensor  # int64 [B]: the vertices of each graph
     offsets: Tensor  # int64 [B + 1]
     pairs: Tensor  # int32 [M, 2]: i < j, sorted within a graph
+    roles: Tensor | None = None  # int8 [M], if directed: MUTUAL, or OUT for i -> j, or IN
+    origins: Tensor | None = None  # int32 [M]: the observed arc that i -> j carries the values of
 
     @classmethod
     def single(cls, num_nodes: int, pairs: Tensor) -> "EdgeLists":
@@ -49,10 +72,11 @@ class EdgeLists:
     def concatenate(cls, parts: Sequence["EdgeLists"]) -> "EdgeLists":
         if len(parts) == 1:
             return parts[0]
+        columns = zip(*(part.columns for part in parts), strict=True)
         return cls(
             torch.cat([part.sizes for part in parts]),
             offsets_of(torch.cat([part.edge_counts for part in parts])),
-            torch.cat([part.pairs for part in parts]),
+            *(None if column[0] is None else torch.cat(column) for column in columns),  # type: ignore[arg-type]
         )
 
     def __len__(self) -> int:
@@ -62,12 +86,29 @@ class EdgeLists:
         if isinstance(which, slice):
             start, stop, _ = which.indices(len(self))
             offsets = self.offsets[start : stop + 1]
-            pairs = self.pairs[int(offsets[0]) : int(offsets[-1])]
-            return EdgeLists(self.sizes[start:stop], offsets - offsets[0], pairs)
+            rows = slice(int(offsets[0]), int(offsets[-1]))
+            return self._with(self.sizes[start:stop], offsets - offsets[0], lambda x: x[rows])
         which = which.to(self.device)
         counts = self.edge_counts[which]
-        pairs = self.pairs[ranges(self.offsets[which], counts)]
-        return EdgeLists(self.sizes[which], offsets_of(counts), pairs)
+        chosen = ranges(self.offsets[which], counts)
+        return self._with(self.sizes[which], offsets_of(counts), lambda x: x[chosen])
+
+    def _with(
+        self, sizes: Tensor, offsets: Tensor, change: Callable[[Tensor], Tensor]
+    ) -> "EdgeLists":
+        extras = (None if column is None else change(column) for column in self.columns[1:])
+        return EdgeLists(sizes, offsets, change(self.pairs), *extras)
+
+    @property
+    def columns(self) -> tuple[Tensor, Tensor | None, Tensor | None]:
+        return self.pairs, self.roles, self.origins
+
+    @property
+    def directed(self) -> bool:
+        return self.roles is not None
+
+    def undirected(self) -> "EdgeLists":
+        return EdgeLists(self.sizes, self.offsets, self.pairs)
 
     @property
     def device(self) -> torch.device:
@@ -88,7 +129,7 @@ class EdgeLists:
         return torch.repeat_interleave(self.edge_counts)
 
     def to(self, device: torch.device | str) -> "EdgeLists":
-        return EdgeLists(self.sizes.to(device), self.offsets.to(device), self.pairs.to(device))
+        return self._with(self.sizes.to(device), self.offsets.to(device), lambda x: x.to(device))
 
     def in_order(self, order: Tensor, run: int) -> "EdgeLists":
         """Rearrange runs of ``run`` consecutive graphs."""
@@ -103,13 +144,28 @@ class EdgeLists:
         return self.pairs[:, 0].long() * self.num_nodes + self.pairs[:, 1]
 
     def arcs(self) -> tuple[Tensor, Tensor]:
-        """Both directions of every edge, sorted, with vertex v of graph b numbered b n + v."""
-        n = self.num_nodes
+        """Every arc, sorted, with vertex v of graph b numbered b n + v. An edge is two arcs."""
+        return self.traced_arcs()[:2]
+
+    def traced_arcs(self) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The arcs and, if there are origins, the observed arc of each."""
+        n = max(self.num_nodes, 1)
         base = self.owners * n
         first, second = self.pairs[:, 0], self.pairs[:, 1]
-        codes = torch.cat([(base + first) * n + second, (base + second) * n + first]).sort().values
-        sources = codes // max(n, 1)
-        return sources, codes - sources * n + sources // max(n, 1) * n
+        codes = torch.cat([(base + first) * n + second, (base + second) * n + first])
+        origins = None if self.origins is None else torch.cat([self.origins, self.origins ^ 1])
+        if self.roles is not None:
+            present = torch.cat([self.roles != IN, self.roles != OUT])
+            codes, origins = codes[present], None if origins is None else origins[present]
+        codes, order = codes.sort()
+        sources = codes // n
+        targets = codes - sources * n + sources // n * n
+        return sources, targets, None if origins is None else origins[order].long()
+
+    @cached_property
+    def arc_counts(self) -> Tensor:
+        one_way = self.owners[:0] if self.roles is None else self.owners[self.roles != MUTUAL]
+        return 2 * self.edge_counts - torch.bincount(one_way, minlength=len(self))
 
     def degrees(self) -> Tensor:
         """int64 [B, n]."""
@@ -126,8 +182,11 @@ class EdgeLists:
         n = zeros.shape[-1]
         base = self.owners * n
         first, second = self.pairs[:, 0], self.pairs[:, 1]
-        for row, column in ((first, second), (second, first)):
-            zeros.view(-1).index_fill_(0, (base + row).mul_(n).add_(column), True)
+        for row, column, absent in ((first, second, IN), (second, first, OUT)):
+            cells = (base + row).mul_(n).add_(column)
+            zeros.view(-1).index_fill_(
+                0, cells if self.roles is None else cells[self.roles != absent], True
+            )
         return zeros
 
 

@@ -22,6 +22,7 @@ __all__ = [
     "drop_lowest",
     "helper",
     "hot_loop",
+    "int64",
     "kernel",
     "lowest_bit",
     "not_inlined",
@@ -29,9 +30,12 @@ __all__ = [
     "popcount",
     "prefetch",
     "raw",
+    "scalar",
+    "short_loops",
 ]
 
 Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of one
+int64: Any = numba.int64  # in a kernel it converts to the integer that type checkers know as int
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = r"^from (steingen_torch\S*) import (\w*)"
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -74,15 +78,22 @@ def hot_loop(function: _Function) -> _Function:
     return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-@intrinsic
-def not_inlined(_: Any) -> Any:
-    """Keep the calling function whole. Inlined into a kernel, its loop would spill registers."""
+def _marking(*attributes: str) -> Any:
+    """An intrinsic that gives its calling function these LLVM attributes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
+        for attribute in attributes:
+            builder.function.attributes.add(attribute)
         return context.get_dummy_value()
 
-    return types.none(), generate
+    return intrinsic(lambda _: (types.none(), generate))
+
+
+# Keep the calling function whole. Inlined into a kernel, its loop would spill registers.
+not_inlined = _marking("noinline")
+scalar = _marking("noimplicitfloat")  # it gains nothing from vectors
+# Nor from unrolling, as its loops run a few times, and how often is not known in advance.
+short_loops = _marking("noimplicitfloat", "optsize")
 
 
 def address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> Any:

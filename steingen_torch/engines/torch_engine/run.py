@@ -5,16 +5,26 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from steingen_torch.engines.conserving import ConservingRule
 from steingen_torch.engines.rules import AnchoredRule, Chains, FixedTable, LiveTable, Progress, Rule
 from steingen_torch.engines.stream import draws
 from steingen_torch.engines.torch_engine.anchored import AnchoredChains
+from steingen_torch.engines.torch_engine.conserving import ConservingChains
 from steingen_torch.engines.torch_engine.state import DenseChains, Start
 from steingen_torch.engines.torch_engine.table import FixedChains, LiveChains
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.limits import check_fits, free_bytes
 
-__all__ = ["Advance", "advance", "bytes_per_chain", "dense_chains", "run", "start_of"]
+__all__ = [
+    "Advance",
+    "advance",
+    "bytes_per_chain",
+    "dense_chains",
+    "run",
+    "run_conserving",
+    "start_of",
+]
 
 # Takes every chain to its stop, at most `longest` steps away, and reports the steps as it goes.
 Advance = Callable[[DenseChains, Tensor, int, Progress], None]
@@ -63,19 +73,32 @@ def bytes_per_chain(rule: Rule, num_nodes: int, grouped: bool) -> int:
 
 
 def run(rule: Rule, chains: Chains, progress: Progress, advance: Advance = advance) -> EdgeLists:
+    return in_batches(
+        chains,
+        lambda n: bytes_per_chain(rule, n, chains.groups is not None),
+        lambda batch: _run_batch(rule, batch, progress, advance),
+    )
+
+
+def in_batches(
+    chains: Chains, cost: Callable[[int], int], run_batch: Callable[[Chains], EdgeLists]
+) -> EdgeLists:
+    """Run batches of chains that fit in memory, at ``cost(n)`` bytes a chain."""
     # Graphs are padded only to the largest one within a factor of two of their own size.
     classes = chains.sizes.clamp(min=16).float().log2().ceil()
     members = [(classes == size_class).nonzero()[:, 0] for size_class in classes.unique()]
-    parts = [_run_in_batches(rule, chains[which], progress, advance) for which in members]
+    parts = [_run_size_class(chains[which], cost, run_batch) for which in members]
     if len(parts) == 1:
         return parts[0]
     order = torch.cat(members).argsort()
     return EdgeLists.concatenate(parts).in_order(order, chains.checkpoints.shape[1])
 
 
-def _run_in_batches(rule: Rule, chains: Chains, progress: Progress, advance: Advance) -> EdgeLists:
+def _run_size_class(
+    chains: Chains, cost: Callable[[int], int], run_batch: Callable[[Chains], EdgeLists]
+) -> EdgeLists:
     device, n = chains.keys.device, int(chains.sizes.max())
-    needed = bytes_per_chain(rule, n, chains.groups is not None)
+    needed = cost(n)
     check_fits(f"one dense chain on {n:,} vertices", needed, device, _ADVICE)
     budget = free_bytes(device) // 2
     size = max((budget if device.type == "cuda" else min(budget, _CPU_BATCH_BYTES)) // needed, 1)
@@ -83,7 +106,7 @@ def _run_in_batches(rule: Rule, chains: Chains, progress: Progress, advance: Adv
     while done < len(chains):
         batch = chains[done : done + size]
         try:
-            parts.append(_run_batch(rule, batch, progress, advance))
+            parts.append(run_batch(batch))
             done += len(batch)
         except torch.OutOfMemoryError:
             if len(batch) == 1:
@@ -96,13 +119,42 @@ def _run_in_batches(rule: Rule, chains: Chains, progress: Progress, advance: Adv
 
 def _run_batch(rule: Rule, chains: Chains, progress: Progress, advance: Advance) -> EdgeLists:
     state = dense_chains(rule, start_of(chains))
+
+    def record(stops: Tensor, longest: int, report: Progress) -> EdgeLists:
+        advance(state, stops, longest, report)
+        return EdgeLists.from_adjacency(state.adjacency(), state.sizes)
+
+    return at_checkpoints(chains, progress, record)
+
+
+def run_conserving(rule: ConservingRule, chains: Chains, progress: Progress) -> EdgeLists:
+    def run_batch(batch: Chains) -> EdgeLists:
+        state = ConservingChains(rule, batch)
+
+        def record(stops: Tensor, longest: int, report: Progress) -> EdgeLists:
+            for _ in range(longest):
+                state.step(state.position < stops)
+                report(1)
+            pairs = state.ends[state.is_end].view(-1, 2).int()
+            return EdgeLists(state.sizes, offsets_of(state.num_ends // 2), pairs)
+
+        return at_checkpoints(batch, progress, record)
+
+    edges = int(chains.starts.edge_counts.max())
+    return in_batches(chains, lambda n: 24 * n * n + 200 * min(edges, n * n) + 4096, run_batch)
+
+
+def at_checkpoints(
+    chains: Chains, progress: Progress, record: Callable[[Tensor, int, Progress], EdgeLists]
+) -> EdgeLists:
+    """Call ``record`` to reach each checkpoint, and list its graphs chain by chain."""
     stops = chains.checkpoints[chains.start_of].T.contiguous()
     lengths = stops.diff(dim=0, prepend=torch.zeros_like(stops[:1])).amax(1).tolist()
     share = len(chains) / max(sum(lengths), 1)
-    records = []
-    for stop, longest in zip(stops, lengths, strict=True):
-        advance(state, stop, longest, lambda steps: progress(steps * share))
-        records.append(EdgeLists.from_adjacency(state.adjacency(), state.sizes))
+    records = [
+        record(stop, longest, lambda steps: progress(steps * share))
+        for stop, longest in zip(stops, lengths, strict=True)
+    ]
     if len(records) == 1:
         return records[0]
     order = torch.arange(len(records) * len(chains)).view(len(records), -1).T.flatten()

@@ -1,0 +1,53 @@
+"""The conserving rule: take an edge out, and put it back on a pair with the same key.
+
+Edge e of a graph has the ends 2e and 2e + 1, and a step moves one end to another vertex. Engines
+return the edges in their own order, so that whatever belongs to an edge can follow it.
+
+Stored datasets are resumed with the constants here, so they must never change.
+"""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from steingen_torch.graphs.edge_lists import EdgeLists
+
+__all__ = ["BANDS", "CLASS_DRAWS", "SMALL", "WALK", "ConservingRule", "clustering_weights"]
+
+SMALL = 512  # vertices; up to here a step looks at every candidate, and beyond it proposes one
+WALK = 256  # a proposal walks a neighbour list or a class only if it is shorter than this
+CLASS_DRAWS = 8  # one proposal in this many ignores the common neighbours, so that none is stuck
+BANDS = 4
+_CLUSTERING_BITS = 38  # their sum over 2^24 vertices fits a word
+
+
+@dataclass(frozen=True, eq=False)
+class ConservingRule:
+    """Each tensor describes the G starts of the chains, one after another.
+
+    A band is a sum that may drift from its first value by ``slack``, at most. Band 0 is the local
+    clustering. In an undirected graph, band 1 is the product of the degrees at each edge. In a
+    directed one, band a + b is the product of each vertex's degrees in the roles a and b.
+    """
+
+    triangles: bool = True  # whether a candidate needs as many common neighbours
+    roles: Tensor | None = None  # int8 [M, 2], if directed: an end is 0 mutual, 1 out or 2 in
+    fixed: Tensor | None = None  # bool [M]: edges that never move
+    forbidden: EdgeLists | None = None  # pairs that are never candidates
+    slack: Tensor | None = None  # int64 [G, BANDS]
+    # int64 [G]: a chain stops once this many edges have moved, and refills no pair of its start.
+    quotas: Tensor | None = None
+
+    @property
+    def num_roles(self) -> int:
+        return 1 if self.roles is None else 3
+
+    def to(self, device: torch.device) -> "ConservingRule":
+        movable = {key: value for key, value in vars(self).items() if hasattr(value, "to")}
+        return replace(self, **{key: value.to(device) for key, value in movable.items()})
+
+
+def clustering_weights(degrees: Tensor) -> Tensor:
+    """What a triangle adds to the local clustering at these degrees, in fixed point."""
+    return (degrees > 1) * 2**_CLUSTERING_BITS // (degrees * (degrees - 1) // 2).clamp(min=1)

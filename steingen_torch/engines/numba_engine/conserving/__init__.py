@@ -1,0 +1,1 @@
+"""The conserving rule on the CPU: ``small`` holds rows of bits, and ``large`` holds lists."""
