@@ -12,6 +12,7 @@ from steingen_torch.evaluation.stein import agrasst as agrasst
 from steingen_torch.evaluation.stein import gkss as gkss
 from steingen_torch.generators.anchored import AnchoredSteinGen as AnchoredSteinGen
 from steingen_torch.generators.cell import CELL as CELL
+from steingen_torch.generators.conserved import ConservedSteinGen as ConservedSteinGen
 from steingen_torch.generators.ergm import ERGM as ERGM
 from steingen_torch.generators.netgan import NetGAN as NetGAN
 from steingen_torch.generators.steingen import SteinGen as SteinGen

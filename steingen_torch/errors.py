@@ -12,6 +12,7 @@ __all__ = [
     "SteinGenError",
     "SteinGenWarning",
     "check_choice",
+    "check_flag",
     "check_integer",
     "check_number",
     "suggestion",
@@ -54,6 +55,12 @@ def check_number(name: str, value: Any, least: float, most: float) -> float:
     if not least <= number <= most:
         raise SteinGenError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
     return number
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):  # Python's or NumPy's
+        raise SteinGenError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
 
 
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:

@@ -164,3 +164,43 @@ def steingen_sample(edges, n, seed, sample, steps):
         k = key(edges, (i, j))
         edges = edges | {(i, j)} if uniform * pairs[k] < present[k] * 2**32 else edges - {(i, j)}
     return edges
+
+
+def role_degrees(arcs, v):
+    """Its mutual pairs, one-way arcs out and one-way arcs in."""
+    out, into = {j for i, j in arcs if i == v}, {i for i, j in arcs if j == v}
+    return len(out & into), len(out - into), len(into - out)
+
+
+def conserving_moves(arcs, n, statistics="E2ST", groups=None):
+    """Each graph one move away. An undirected graph has both arcs of each edge."""
+    for i, j in arcs | {(j, i) for i, j in arcs}:
+        own = arcs & {(i, j), (j, i)}
+        role, rest = role_degrees(own, j).index(1), arcs - own
+
+        def key_at(v, i=i, role=role, rest=rest):
+            common = len(neighbours(rest, i) & neighbours(rest, v)) * statistics.endswith("T")
+            return groups and groups[v], role_degrees(rest, v)[role], common
+
+        for k in set(range(n)) - {i, j} - neighbours(rest, i):
+            if key_at(k) == key_at(j):
+                yield rest | {(k if u == j else u, k if v == j else v) for u, v in own}
+
+
+def reachable(arcs, n, *options, allowed=lambda arcs: True):
+    found = [frozenset(arcs)]
+    seen = set(found)
+    for graph in found:
+        fresh = set(filter(allowed, set(conserving_moves(graph, n, *options)) - seen))
+        seen |= fresh
+        found += fresh
+    return seen
+
+
+def assert_uniform(samples, graphs):
+    """Bool [B, n, n] against the sets of arcs, by a chi-squared test."""
+    n = samples.shape[1]
+    codes = samples.cpu().flatten(1).numpy() @ (1 << np.arange(n * n))
+    seen, frequencies = np.unique(codes, return_counts=True)
+    assert set(seen.tolist()) == {sum(1 << i * n + j for i, j in arcs) for arcs in graphs}
+    assert stats.chisquare(frequencies).pvalue > 1e-3

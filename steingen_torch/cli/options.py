@@ -47,4 +47,6 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 def take_read_options(given: dict[str, Any]) -> "ReadOptions":
     from steingen_torch.io.entries import ReadOptions
 
-    return ReadOptions(**{field.name: given.pop(field.name) for field in fields(ReadOptions)})
+    return ReadOptions(
+        **{f.name: given.pop(f.name) for f in fields(ReadOptions) if f.name in given}
+    )

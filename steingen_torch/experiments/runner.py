@@ -94,7 +94,9 @@ class _Network:
         if entry.method == TRUE_MODEL:
             return self.model
         takes = registry.METHODS[entry.method].options
-        options = ({"statistics": self.statistics} if "statistics" in takes else {}) | entry.options
+        # The conserving rule is exact for all of the paper's models at once.
+        follows = "statistics" in takes and entry.method != "conserved"
+        options = ({"statistics": self.statistics} if follows else {}) | entry.options
         # A method that learns from one graph gets the first.
         graphs = observed if "statistics" in takes else observed[:1]
         return registry.build(entry.method, graphs, options, progress=False)
@@ -120,6 +122,7 @@ def _kinds(caught: list[warnings.WarningMessage]) -> str:
     text = " ".join(str(warning.message).partition(";")[0] for warning in caught)  # no advice
     words = (
         "frozen",
+        "slow",
         "collapsed",
         "exploded",
         "drifted",
@@ -158,7 +161,7 @@ def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -
         with warnings.catch_warnings(record=True) as from_run:
             warnings.simplefilter("always", SteinGenWarning)
             sampler.warn_before(run)
-            sampler.warn_after(samples.edge_counts)
+            sampler.warn_after(sampler.watch(samples, indices, run))
         values = network.measure(samples, sampler.observed or observed)
         values |= {name: (value, math.nan) for name, value in shared.items()}
         for name in config.measures:

@@ -2,17 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
 
-from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.generators.sampler import STREAMING, Run, Sampler
+from steingen_torch.generators.sides import loses_sides
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
-from steingen_torch.graphs.outputs import pyg_graphs
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
@@ -23,7 +24,7 @@ State = Mapping[str, Tensor]
 
 
 class Generator(ABC):
-    """Makes simple undirected graphs on ``num_nodes`` vertices."""
+    """Makes simple graphs on ``num_nodes`` vertices."""
 
     num_nodes: int
     _method: str  # its name in a stored dataset and on the command line
@@ -46,7 +47,7 @@ class Generator(ABC):
         Args:
             num_samples: How many. (default: 1)
             seed: ``None`` draws one from torch's global generator. (default: ``None``)
-            steps: Glauber steps for each sample, or ``"plateau"`` to stop where the Hamming
+            steps: Steps for each sample, or ``"plateau"`` to stop where the Hamming
                 distance levels off. (default: ``default_steps``)
             start: The index of the first sample, to continue an earlier call. (default: 0)
             device: Where to run. (default: CUDA if present, else the CPU)
@@ -58,7 +59,7 @@ class Generator(ABC):
         run = sampler.plan(seed, steps, device, engine, batch_size)
         graphs = sampler.zeros(check_integer("num_samples", num_samples), run.device)
         done = 0
-        for batch in sampler.checked_batches(_indices(num_samples, start), run, progress):
+        for _, batch in sampler.checked_batches(_indices(num_samples, start), run, progress):
             batch.write_into(graphs[done : done + len(batch)])
             done += len(batch)
         return graphs
@@ -84,7 +85,7 @@ class Generator(ABC):
         needed = check_integer("num_samples", num_samples) * (1000 + 32 * self._typical_edges())
         check_fits(f"{num_samples:,} graphs", needed, run.device, STREAMING)
         batches = sampler.checked_batches(_indices(num_samples, start), run, progress)
-        return [data for batch in batches for data in pyg_graphs(batch, sampler.like)]
+        return [data for batch in batches for data in sampler.to_pyg(*batch)]
 
     def state_dict(self) -> dict[str, Tensor]:
         """What was fitted. The constructor takes it back as ``state``, and then fits nothing."""
@@ -98,7 +99,7 @@ class Generator(ABC):
 
     @abstractmethod
     def _parameters(self) -> dict[str, Any]:
-        """The constructor's options, as JSON values."""
+        """The constructor's options, as JSON values or as tensors."""
 
     @abstractmethod
     def _draw(self, indices: Tensor, run: Run) -> EdgeLists:
@@ -111,20 +112,48 @@ class Generator(ABC):
             )
         return None
 
-    def _warn_before(self, run: Run) -> None:  # noqa: B027
+    def _warn_before(self, run: Run) -> None:
         """Warn of what is known to be wrong before any sample is drawn."""
+        if self._loses_sides:
+            warn(
+                "the observed graph is bipartite, but these samples will have edges within a side; "
+                "ConservedSteinGen(graph, bipartite=True) keeps the sides "
+                "(--method conserved --bipartite)"
+            )
 
-    def _warn_after(self, edge_counts: Tensor) -> None:  # noqa: B027
+    @cached_property
+    def _loses_sides(self) -> bool:
+        return bool(self._observed) and all(loses_sides(graph, None) for graph in self._observed)
+
+    def _watch(self, graphs: EdgeLists, indices: Tensor, run: Run) -> Tensor:
+        """What ``_warn_after`` needs to know of these samples, on the CPU."""
+        return graphs.edge_counts.cpu()
+
+    def _warn_after(self, watched: Tensor) -> None:  # noqa: B027
         """Warn of samples that look wrong."""
+
+    @property
+    def _likes(self) -> list[Graph]:
+        """Sample i has the names and features of entry i mod c."""
+        return self._observed[:1]
 
     def _typical_edges(self) -> int:
         return max(graph.num_edges for graph in self._observed)
 
     def _sampler(self) -> Sampler:
         return Sampler(
-            *(self._method, self.num_nodes, self._observed, self._parameters, self.state_dict),
-            *(self._typical_edges, self._resolve_steps, self._draw),
-            *(self._warn_before, self._warn_after),
+            method=self._method,
+            num_nodes=self.num_nodes,
+            observed=self._observed,
+            likes=self._likes,
+            parameters=self._parameters,
+            state_dict=self.state_dict,
+            typical_edges=self._typical_edges,
+            resolve_steps=self._resolve_steps,
+            draw=self._draw,
+            warn_before=self._warn_before,
+            watch=self._watch,
+            warn_after=self._warn_after,
         )
 
 

@@ -11,6 +11,7 @@ from steingen_torch.errors import check_choice, check_integer, check_number
 from steingen_torch.generators import ergm_fit
 from steingen_torch.generators.base import State, fitted
 from steingen_torch.generators.glauber import GlauberGenerator, default_steps
+from steingen_torch.generators.health import FAITHFUL
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.graph import stack
@@ -36,9 +37,7 @@ class ERGM(GlauberGenerator):
         triangles: The coefficient of the triangle count. (default: 0)
     """
 
-    _advice = (
-        "the model is degenerate; try fewer statistics, or AnchoredSteinGen (--method anchored)"
-    )
+    _advice = f"the model is degenerate; try fewer statistics, or {FAITHFUL}"
 
     def __init__(
         self, num_nodes: int, edges: float = 0.0, two_stars: float = 0.0, triangles: float = 0.0

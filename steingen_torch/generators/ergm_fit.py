@@ -140,7 +140,7 @@ def _newton_step(gaps: np.ndarray) -> np.ndarray:
 def _warn_of_failure(
     method: str, distance: float, count: int, edge_gaps: np.ndarray, edges: float
 ) -> None:
-    advice = "try fewer statistics, or AnchoredSteinGen"
+    advice = "try fewer statistics, or ConservedSteinGen"
     if distance > 5 / np.sqrt(count):
         warn(
             f"the {method.upper()} fit did not converge in {_ROUNDS} "

@@ -1,8 +1,7 @@
-"""Generators that run Glauber dynamics: lengths, snapshots and conditional probabilities."""
+"""Generators that run Glauber dynamics: lengths, and conditional probabilities."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +13,8 @@ from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, Rule
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, check_integer, warn
-from steingen_torch.generators.base import Generator
-from steingen_torch.generators.health import diagnose
+from steingen_torch.generators.chains import ChainGenerator
+from steingen_torch.generators.health import FAITHFUL, diagnose
 from steingen_torch.generators.sampler import Model, Run
 from steingen_torch.graphs.change import PairView, all_pairs
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
@@ -35,44 +34,14 @@ def default_steps(num_nodes: int) -> int:
     return math.ceil(pairs * math.log(pairs) + np.euler_gamma * pairs + 0.5) if pairs else 0
 
 
-class GlauberGenerator(Generator):
+class GlauberGenerator(ChainGenerator):
     _rule: Rule
     _groups: Tensor | None = None
-    _advice = "try fewer steps, or AnchoredSteinGen (--method anchored), which stays faithful"
+    _advice = f"try fewer steps, or {FAITHFUL}"
 
     @property
     def default_steps(self) -> int:
         return default_steps(self.num_nodes)
-
-    def snapshots(
-        self,
-        num_samples: int,
-        steps: Sequence[int],
-        *,
-        seed: int | None = None,
-        device: torch.device | str | None = None,
-        engine: str = "auto",
-    ) -> Tensor:
-        """Each chain after each of the rising ``steps``: bool [len(steps), num_samples, n, n].
-
-        Entry k equals ``sample(num_samples, steps=steps[k])`` with the same seed.
-        """
-        if not hasattr(steps, "__len__") or len(steps) == 0:
-            raise SteinGenError(f"steps must be a list of step counts, not {steps!r}")
-        listed = steps.tolist() if hasattr(steps, "tolist") else steps
-        marks = [check_integer("steps", mark) for mark in listed]
-        if marks != sorted(marks):
-            raise SteinGenError(f"steps must rise, but they are {marks}")
-        run = self._sampler().plan(seed, marks[-1], device, engine)
-        count, n = check_integer("num_samples", num_samples), self.num_nodes
-        graphs = self._sampler().zeros(len(marks) * count, run.device).view(len(marks), count, n, n)
-        self._warn_before(run)
-        size = max(run.batch_size // len(marks), 1)
-        for first in range(0, count, size):
-            indices = torch.arange(first, min(first + size, count))
-            records = self._record(indices, marks, run).adjacency(n)
-            graphs[:, first : first + size] = records.unflatten(0, (-1, len(marks))).transpose(0, 1)
-        return graphs
 
     def plateau_steps(
         self, *, device: torch.device | str | None = None, engine: str = "auto"

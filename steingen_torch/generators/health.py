@@ -2,8 +2,12 @@
 
 from torch import Tensor
 
-__all__ = ["diagnose"]
+__all__ = ["FAITHFUL", "diagnose"]
 
+FAITHFUL = (
+    "ConservedSteinGen (--method conserved), which keeps a real network's statistics exactly; "
+    "AnchoredSteinGen keeps each vertex near its own degree"
+)
 _ALARMING_SHARE = 0.1
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from steingen_torch.generators.base import Generator, State
     from steingen_torch.graphs.graph import Graph
 
-__all__ = ["METHODS", "OPTIONS", "build", "check_options"]
+__all__ = ["METHODS", "OPTIONS", "build", "check_options", "takes_whole_graphs"]
 
 
 class Method(NamedTuple):
@@ -23,9 +23,11 @@ class Method(NamedTuple):
     options: tuple[str, ...]
     preset: Mapping[str, Any] = {}
     from_observed: bool = False  # whether its chains start from the observed graph
+    whole_graphs: bool = False  # whether it keeps direction, edge attributes, and any size
 
 
 _TABLE = ("statistics", "reestimate_every", "groups")
+_CONSERVED = ("statistics", "groups", "communities", "tolerance", "bipartite")
 METHODS = {
     "steingen": Method("SteinGen", "steingen:SteinGen", _TABLE, {}, True),
     "nr": Method(
@@ -35,6 +37,9 @@ METHODS = {
         {"reestimate_every": None},
         True,
     ),
+    "conserved": Method(
+        "ConservedSteinGen", "conserved:ConservedSteinGen", _CONSERVED, {}, True, True
+    ),
     "anchored": Method("AnchoredSteinGen", "anchored:AnchoredSteinGen", ("fidelity",), {}, True),
     "mple": Method("MPLE", "ergm:ERGM.fit", ("statistics",), {"method": "mple"}),
     "cd": Method("CD", "ergm:ERGM.fit", ("statistics",), {"method": "cd"}),
@@ -43,6 +48,10 @@ METHODS = {
     "netgan": Method("NetGAN", "netgan:NetGAN", ("max_iterations",)),
 }
 OPTIONS = tuple(dict.fromkeys(name for method in METHODS.values() for name in method.options))
+
+
+def takes_whole_graphs(method: str) -> bool:
+    return method in METHODS and METHODS[method].whole_graphs
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -22,6 +22,10 @@ from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
+from steingen_torch.graphs.outputs import by_source, pyg_graphs
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 __all__ = ["STREAMING", "Model", "Run", "Sampler", "model_of", "progress_bar", "sampler_of"]
 
@@ -65,12 +69,14 @@ class Sampler:
     method: str
     num_nodes: int
     observed: list[Graph]
+    likes: list[Graph]
     parameters: Callable[[], dict[str, Any]]
     state_dict: Callable[[], dict[str, Tensor]]
     typical_edges: Callable[[], int]
     resolve_steps: Callable[[Any, str, torch.device], int | None]
     draw: Callable[[Tensor, Run], EdgeLists]
     warn_before: Callable[[Run], None]
+    watch: Callable[[EdgeLists, Tensor, Run], Tensor]
     warn_after: Callable[[Tensor], None]
 
     @property
@@ -100,19 +106,29 @@ class Sampler:
     def batches(self, indices: Tensor, run: Run) -> Iterator[EdgeLists]:
         return (self.draw(part, run) for part in indices.split(run.batch_size) if len(part))
 
-    def checked_batches(self, indices: Tensor, run: Run, show: bool) -> Iterator[EdgeLists]:
-        """With the generator's warnings, and perhaps a progress bar."""
+    def checked_batches(
+        self, indices: Tensor, run: Run, show: bool
+    ) -> Iterator[tuple[Tensor, EdgeLists]]:
+        """Each with its indices; with the generator's warnings, and perhaps a progress bar."""
         self.warn_before(run)
-        edge_counts = []
+        watched = []
         with progress_bar(len(indices), "sampling", show) as progress:
-            for batch in self.batches(indices, replace(run, progress=progress)):
-                edge_counts.append(batch.edge_counts.cpu())
-                yield batch
-        if edge_counts:
-            self.warn_after(torch.cat(edge_counts))
+            for part in indices.split(run.batch_size) if len(indices) else ():
+                batch = self.draw(part, replace(run, progress=progress))
+                watched.append(self.watch(batch, part, run))
+                yield part, batch
+        if watched:
+            self.warn_after(torch.cat(watched))
+
+    def to_pyg(self, indices: Tensor, graphs: EdgeLists) -> list["Data"]:
+        return by_source(pyg_graphs, graphs, self.likes, indices)
 
     def zeros(self, count: int, device: torch.device) -> Tensor:
         n = self.num_nodes
+        if any(graph.num_nodes != n for graph in self.observed):
+            raise SteinGenError(
+                "the observed graphs differ in size, so samples fit no one tensor; use sample_pyg"
+            )
         check_fits(f"{count:,} dense graphs on {n:,} vertices", count * n * n, device, STREAMING)
         return torch.zeros(count, n, n, dtype=torch.bool, device=device)
 

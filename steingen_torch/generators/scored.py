@@ -48,9 +48,7 @@ class ScoredGenerator(Generator):
     def _fit(self) -> None:
         name, device = type(self).__name__, resolve_device(None)
         observed = self._observed[0].edge_lists()
-        check_fits(
-            f"training {name}", 64 * self.num_nodes**2, device, "use SteinGen or AnchoredSteinGen"
-        )
+        check_fits(f"training {name}", 64 * self.num_nodes**2, device, "use ConservedSteinGen")
         trials = torch.arange(8 if self.num_nodes < 500 else 1)
         with (
             torch.random.fork_rng([device.index] if device.type == "cuda" else []),

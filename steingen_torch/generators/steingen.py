@@ -6,11 +6,13 @@ from typing import Any
 from torch import Tensor
 
 from steingen_torch.engines.rules import FixedTable, LiveTable
-from steingen_torch.errors import SteinGenError, check_integer, warn
+from steingen_torch.errors import check_integer, warn
 from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Run
+from steingen_torch.generators.sides import loses_sides
 from steingen_torch.graphs.change import PairView
-from steingen_torch.graphs.keys import KeyCounts, Statistics, count_keys, group_numbers
+from steingen_torch.graphs.groups import group_numbers, labelings
+from steingen_torch.graphs.keys import KeyCounts, Statistics, count_keys
 from steingen_torch.io.inputs import as_observations
 
 __all__ = ["SteinGen"]
@@ -41,11 +43,7 @@ class SteinGen(GlauberGenerator):
         self._observed = as_observations(graph)
         self.num_nodes = self._observed[0].num_nodes
         if isinstance(groups, str):
-            if groups not in self._observed[0].attributes:
-                raise SteinGenError(
-                    f"the graph has no vertex attribute {groups!r} to use as groups"
-                )
-            groups = self._observed[0].attributes[groups]
+            (groups,) = labelings(groups, self._observed[0].attributes, self.num_nodes)
         self._groups = None if groups is None else group_numbers(groups, self.num_nodes)
         if reestimate_every is None:
             self._method = "nr"
@@ -92,3 +90,11 @@ class SteinGen(GlauberGenerator):
                 "so each sample is a copy of the observed graph; try fewer statistics (such as "
                 "'E'), several observed graphs, or AnchoredSteinGen (--method anchored)"
             )
+        else:
+            super()._warn_before(run)
+
+    @cached_property
+    def _loses_sides(self) -> bool:
+        # The table never joins two vertices of a group if no observed edge does.
+        groups = self._groups if self._groups is not None and self._groups.max() == 1 else None
+        return all(loses_sides(graph, groups) for graph in self._observed)

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
-from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.edge_lists import EdgeLists, opposite
 from steingen_torch.native.bits import count_common, toggle_bit, words
 from steingen_torch.native.jit import Array, kernel, raw
 
-__all__ = ["Census", "census"]
+__all__ = ["Census", "census", "role_degrees"]
 
 
 class Census(NamedTuple):
@@ -60,3 +61,13 @@ def census(graphs: EdgeLists) -> Census:
         shared,
     )
     return Census(degrees, twice // 2, shared)
+
+
+def role_degrees(graphs: EdgeLists) -> np.ndarray:
+    """[B, 3, n]: the mutual pairs, one-way arcs out and one-way arcs in at each vertex."""
+    assert graphs.roles is not None
+    n, roles = graphs.num_nodes, torch.stack([graphs.roles, opposite(graphs.roles)], dim=1)
+    cells = (3 * graphs.owners[:, None] + roles) * n + graphs.pairs
+    return (
+        torch.bincount(cells.flatten(), minlength=3 * n * len(graphs)).view(-1, 3, n).cpu().numpy()
+    )

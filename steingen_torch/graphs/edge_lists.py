@@ -3,9 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from steingen_torch.native.jit import Array, kernel, raw
 
 __all__ = [
     "IN",
@@ -20,6 +24,7 @@ __all__ = [
 ]
 
 MUTUAL, OUT, IN = 0, 1, 2
+_Count = TypeVar("_Count", int, Tensor)
 
 
 def opposite(roles: Tensor) -> Tensor:
@@ -27,7 +32,7 @@ def opposite(roles: Tensor) -> Tensor:
     return (3 - roles) % 3
 
 
-def num_pairs(num_nodes: int) -> int:
+def num_pairs(num_nodes: _Count) -> _Count:
     return num_nodes * (num_nodes - 1) // 2
 
 
@@ -178,8 +183,25 @@ class EdgeLists:
         n = self.num_nodes if num_nodes is None else num_nodes
         return self.write_into(torch.zeros(len(self), n, n, dtype=torch.bool, device=self.device))
 
+    def sparse_matrix(self) -> Any:
+        """A SciPy CSR matrix with the graphs along its diagonal, directions ignored."""
+        from scipy import sparse
+
+        ends = (self.pairs + (self.owners * self.num_nodes).int()[:, None]).cpu().numpy()
+        shape = (len(self) * self.num_nodes,) * 2
+        upper = sparse.csr_matrix((np.ones(len(ends), np.float32), tuple(ends.T)), shape=shape)
+        return upper + upper.T
+
     def write_into(self, zeros: Tensor) -> Tensor:
         n = zeros.shape[-1]
+        if zeros.device.type == "cpu" and self.roles is None:
+            _set_cells(
+                self.offsets.contiguous().numpy(),
+                self.pairs.numpy().ravel(),
+                n,
+                zeros.view(-1).numpy().view(np.uint8),
+            )
+            return zeros
         base = self.owners * n
         first, second = self.pairs[:, 0], self.pairs[:, 1]
         for row, column, absent in ((first, second, IN), (second, first, OUT)):
@@ -190,9 +212,22 @@ class EdgeLists:
         return zeros
 
 
+@kernel
+def _set_cells(offsets: Array, pairs: Array, n: int, cells: Array) -> None:
+    for graph in range(len(offsets) - 1):
+        for edge in range(offsets[graph], offsets[graph + 1]):
+            i, j = raw(pairs)[2 * edge], raw(pairs)[2 * edge + 1]
+            raw(cells)[(graph * n + i) * n + j] = raw(cells)[(graph * n + j) * n + i] = 1
+
+
 def shared_edges(graphs: EdgeLists, others: EdgeLists) -> Tensor:
     """int64 [B]: the edges that each graph shares with its own other, or with the only one."""
     codes, other_codes = graphs.pair_codes(), others.pair_codes()
+    if len(others) == 1 and graphs.num_nodes**2 < 16 * len(codes):
+        table = torch.zeros(graphs.num_nodes**2, dtype=torch.bool, device=codes.device)
+        return offsets_of(table.index_fill_(0, other_codes, True)[codes].long())[
+            graphs.offsets
+        ].diff()
     if len(others) > 1:
         codes += graphs.owners * graphs.num_nodes**2
         other_codes += others.owners * graphs.num_nodes**2

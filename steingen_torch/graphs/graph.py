@@ -1,22 +1,25 @@
 """One observed graph, and the reduction of arbitrary entries to a simple graph."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.graphs.limits import check_vertices
 
 __all__ = [
     "Graph",
     "Reduction",
+    "check_weights",
+    "from_arcs",
     "largest_component",
     "match_vertices",
     "simplify",
     "stack",
+    "take",
     "unite_vertices",
 ]
 
@@ -28,6 +31,14 @@ class Graph:
     names: list[Any] | None = None
     # What samples inherit: vertex features, labels, masks and graph-level values.
     attributes: dict[str, Any] = field(default_factory=dict)
+    roles: torch.Tensor | None = None  # if directed; as in EdgeLists
+    # Each has 2 E rows: 2 e for the arc i -> j of edge e, and 2 e + 1 for j -> i. A float64 NumPy
+    # array stands for plain numbers, which PyG gets as float32.
+    edge_attributes: dict[str, Any] | None = None
+
+    @property
+    def directed(self) -> bool:
+        return self.roles is not None
 
     @property
     def num_edges(self) -> int:
@@ -38,13 +49,34 @@ class Graph:
         return list(range(self.num_nodes)) if self.names is None else self.names
 
     def edge_lists(self) -> EdgeLists:
-        return EdgeLists.single(self.num_nodes, self.pairs)
+        origins = (
+            2 * torch.arange(self.num_edges, dtype=torch.int32) if self.edge_attributes else None
+        )
+        return replace(
+            EdgeLists.single(self.num_nodes, self.pairs), roles=self.roles, origins=origins
+        )
 
     def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
         """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1."""
-        ends = new_numbers[self.pairs.numpy()]
-        ends = ends[(ends >= 0).all(axis=1)]
-        return Graph(len(names), simplify(len(names), ends[:, 0], ends[:, 1])[0], names)
+        sources, targets, rows = self.edge_lists().traced_arcs()
+        ends = new_numbers[torch.stack([sources, targets]).numpy()]
+        kept = (ends >= 0).all(axis=0)
+        values = {
+            key: take(column, rows.numpy()[kept])
+            for key, column in (self.edge_attributes or {}).items()
+            if rows is not None
+        }
+        graph, _ = from_arcs(
+            len(names), ends[0, kept], ends[1, kept], self.directed, values, each_way=True
+        )
+        return replace(graph, names=names)
+
+
+def take(column: Any, rows: np.ndarray) -> Any:
+    """Of a tensor, an array or a list."""
+    if isinstance(column, list | tuple):
+        return [column[row] for row in rows.tolist()]
+    return column[torch.from_numpy(rows)] if isinstance(column, torch.Tensor) else column[rows]
 
 
 @dataclass
@@ -77,6 +109,11 @@ def _distinct(codes: np.ndarray) -> np.ndarray:
     return codes[np.diff(codes, prepend=-1) != 0]
 
 
+def check_weights(weights: np.ndarray) -> None:
+    if np.isnan(weights).any():
+        raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
+
+
 def simplify(
     num_nodes: int, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None
 ) -> tuple[torch.Tensor, Reduction]:
@@ -101,16 +138,57 @@ def simplify(
         edges=len(edges),
     )
     if weights is not None:
-        if np.isnan(weights).any():
-            raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
+        check_weights(weights)
         codes = np.minimum(sources, targets) * base + np.maximum(sources, targets)
         reduction.weighted = len(_distinct(codes[proper & (weights != 1)]))
         reduction.not_positive = len(_distinct(codes[proper & (weights <= 0)]))
     return torch.from_numpy(np.stack(np.divmod(edges, base), axis=1).astype(np.int32)), reduction
 
 
+def from_arcs(
+    num_nodes: int,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    directed: bool | None,
+    values: dict[str, Any],
+    each_way: bool = False,
+) -> tuple[Graph, Reduction]:
+    """The simple graph, keeping its direction and the ``values`` of its entries.
+
+    With ``directed=None`` it is directed if some arc lacks its reverse. A pair that is listed again
+    keeps its first values; an undirected one has a second set for its reverse only if ``each_way``.
+    """
+    pairs, reduction = simplify(num_nodes, sources, targets)
+    if directed is None:
+        directed = reduction.reversed < reduction.edges
+    if directed:
+        reduction.reversed = reduction.edges  # nothing was made undirected
+    if not directed and not values:
+        return Graph(num_nodes, pairs), reduction
+    sources, targets = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
+    entries = np.flatnonzero(sources != targets)[::-1]  # so that the first is written last
+    sources, targets = sources[entries], targets[entries]
+    codes = np.minimum(sources, targets) * num_nodes + np.maximum(sources, targets)
+    edges = np.searchsorted(pairs.numpy().astype(np.int64) @ [num_nodes, 1], codes)
+    entry_of = np.full((len(pairs), 2), -1)
+    entry_of[edges, (sources > targets) * (1 if directed or each_way else 0)] = entries
+    forward, backward = (entry_of >= 0).T
+    roles = np.select([~backward, ~forward], [OUT, IN], MUTUAL).astype(np.int8)
+    rows = np.where(entry_of >= 0, entry_of, entry_of[:, ::-1]).ravel()
+    columns = {key: take(column, rows) for key, column in values.items()}
+    graph = Graph(num_nodes, pairs, roles=torch.from_numpy(roles) if directed else None)
+    return replace(graph, edge_attributes=columns or None), reduction
+
+
 def stack(graphs: list[Graph]) -> EdgeLists:
-    return EdgeLists.concatenate([graph.edge_lists() for graph in graphs])
+    """Without their edge attributes. If any is directed, an undirected edge is a mutual pair."""
+    parts = [EdgeLists.single(graph.num_nodes, graph.pairs) for graph in graphs]
+    if not any(graph.directed for graph in graphs):
+        return EdgeLists.concatenate(parts)
+    roles = [
+        torch.zeros(g.num_edges, dtype=torch.int8) if g.roles is None else g.roles for g in graphs
+    ]
+    return replace(EdgeLists.concatenate(parts), roles=torch.cat(roles))
 
 
 def match_vertices(graphs: list[Graph], reference: Graph) -> list[Graph]:

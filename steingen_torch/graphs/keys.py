@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.errors import SteinGenError, check_choice
+from steingen_torch.errors import check_choice
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 
-__all__ = ["KeyCounts", "Statistics", "count_keys", "group_numbers"]
+__all__ = ["KeyCounts", "Statistics", "count_keys"]
 
 _NAMES = {"E": (False, False), "E2S": (True, False), "ET": (False, True), "E2ST": (True, True)}
 _WALKS_AT_ONCE = 2**22
@@ -92,26 +92,6 @@ class KeyCounts:
         shares = torch.cat([self.edges.double() / self.pairs, torch.zeros(1)]).to(device)
         slots = torch.searchsorted(codes, wanted)
         return shares[slots] * (codes[slots] == wanted)
-
-
-def group_numbers(labels: Any, num_nodes: int) -> Tensor:
-    """One label a vertex, of any kind, as int64 numbers in order of first appearance."""
-    if getattr(labels, "ndim", 1) == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
-    if getattr(labels, "ndim", 1) != 1 or not hasattr(labels, "__len__"):
-        raise SteinGenError(
-            "groups must hold one label for each vertex; use argmax on one-hot rows"
-        )
-    if len(labels) != num_nodes:
-        raise SteinGenError(f"groups has {len(labels)} labels, but there are {num_nodes} vertices")
-    values = labels.tolist() if hasattr(labels, "tolist") else list(labels)
-    if any(value != value for value in values):
-        raise SteinGenError("groups holds NaN; give the unlabelled vertices a label of their own")
-    numbers: dict[Any, int] = {}
-    try:
-        return torch.tensor([numbers.setdefault(v, len(numbers)) for v in values], dtype=torch.long)
-    except TypeError as error:
-        raise SteinGenError(f"groups must hold one plain label for each vertex: {error}") from None
 
 
 def count_keys(graphs: EdgeLists, statistics: Statistics, groups: Tensor | None) -> KeyCounts:

@@ -49,6 +49,8 @@ class ReadOptions:
     threshold: float | None = None
     vertices: Any = None
     largest_component: bool = False
+    directed: bool = False
+    weights: bool | None = None
 
 
 @dataclass

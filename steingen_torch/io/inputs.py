@@ -14,6 +14,7 @@ from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vert
 from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_fits, check_vertices
 from steingen_torch.graphs.outputs import networkx_graphs, pyg_graphs
+from steingen_torch.io.entries import ReadOptions
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -44,33 +45,34 @@ def _is_collection(value: Any) -> bool:
     )
 
 
-def _convert_all(value: Any) -> list[Converted]:
+def _convert_all(value: Any, keep: bool = False) -> list[Converted]:
     if _is_path(value):
         from steingen_torch.io.read import read_files
 
-        return [(graph, []) for graph in read_files([value])]
+        return [(graph, []) for graph in read_files([value], ReadOptions(weights=keep))]
     if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple):
         raise SteinGenError("nested lists are ambiguous; pass a NumPy array or a networkx graph")
     if is_instance(value, "torch_geometric.data", "Batch"):
         value = value.to_data_list()
     if _is_collection(value):
-        return [converted for item in value for converted in _convert_all(item)]
-    return [convert(value)]
+        return [converted for item in value for converted in _convert_all(item, keep)]
+    return [convert(value, keep)]
 
 
-def as_graphs(value: Any) -> list[Graph]:
-    """One graph or many, made simple with at most one warning."""
-    converted = _convert_all(value)
+def as_graphs(value: Any, keep: bool = False, advice: str = "") -> list[Graph]:
+    """One graph or many, made simple with at most one warning. See ``convert`` for ``keep``."""
+    converted = _convert_all(value, keep)
     if not converted:
         raise SteinGenError("no graphs were given")
     changed = [changes for _, changes in converted if changes]
-    if len(converted) > 1 and changed:
-        warn(
-            f"reduced {len(changed)} of {len(converted)} graphs to simple undirected graphs; "
-            f"in the first: {', '.join(changed[0])}"
-        )
-    elif changed:
-        warn(f"reduced the input to a simple undirected graph: {', '.join(changed[0])}")
+    if changed:
+        kind, first = "simple" if keep else "simple undirected", ", ".join(changed[0])
+        tail = advice if "directed" in first or "weights" in first else ""
+        if len(converted) > 1:
+            scope = f"{len(changed)} of {len(converted)} graphs"
+            warn(f"reduced {scope} to {kind} graphs; in the first: {first}{tail}")
+        else:
+            warn(f"reduced the input to a {kind} graph: {first}{tail}")
     return [graph for graph, _ in converted]
 
 
@@ -95,7 +97,7 @@ def _of_one_size(graphs: list[Graph]) -> list[Graph]:
 
 def as_observations(value: Any) -> list[Graph]:
     """Observed graphs on one set of vertices."""
-    graphs = as_graphs(value)
+    graphs = as_graphs(value, advice="; ConservedSteinGen keeps direction and weights")
     if isinstance(value, list | tuple) and all(map(_is_path, value)):
         graphs = unite_vertices(graphs)
     if graphs[0].num_nodes == 0:

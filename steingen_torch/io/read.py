@@ -97,7 +97,9 @@ def read_graphs(paths: PathLike | Sequence[PathLike], **options: Any) -> list["D
     return [pyg_graph(graph) for graph in read_files(listed, ReadOptions(**options))]
 
 
-def read_files(paths: Sequence[PathLike], options: ReadOptions | None = None) -> list[Graph]:
+def read_files(
+    paths: Sequence[PathLike], options: ReadOptions | None = None, unite: bool = True
+) -> list[Graph]:
     graphs = []
     for path in paths:
         readings = read_file(path, options or ReadOptions())
@@ -105,7 +107,7 @@ def read_files(paths: Sequence[PathLike], options: ReadOptions | None = None) ->
             scope = f" (in the first of {len(changed)} graphs changed)" * (len(readings) > 1)
             warn(f"{path}: {', '.join(changed[0].changes)}{scope}")
         graphs += [reading.graph for reading in readings]
-    return unite_vertices(graphs)
+    return unite_vertices(graphs) if unite else graphs
 
 
 def read_file(path: PathLike, options: ReadOptions) -> list[Reading]:

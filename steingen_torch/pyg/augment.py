@@ -11,7 +11,8 @@ from steingen_torch.engines.rules import Chains, LiveTable
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import SteinGenError, check_number
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.keys import Statistics, group_numbers
+from steingen_torch.graphs.groups import group_numbers
+from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import check_vertices
 from steingen_torch.pyg import fused_splice, splice
 from steingen_torch.pyg.splice import Unbatched

@@ -15,7 +15,6 @@ from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_integer
 from steingen_torch.generators.base import Generator
 from steingen_torch.generators.sampler import sampler_of
-from steingen_torch.graphs.outputs import pyg_graphs
 
 __all__ = ["SteinGenGraphGenerator", "SteinGenStream"]
 
@@ -73,7 +72,8 @@ class SteinGenStream(IterableDataset[Data]):
         if self._device.type == "cpu":
             size = min(max(_STEPS_AT_ONCE // (self._steps or sampler.num_nodes**2), 1), 1024)
         for start in itertools.count(0, size):
-            for data in pyg_graphs(sampler.draw(start + torch.arange(size), run), sampler.like):
+            indices = start + torch.arange(size)
+            for data in sampler.to_pyg(indices, sampler.draw(indices, run)):
                 yield data if self.transform is None else self.transform(data)
 
 
@@ -92,7 +92,8 @@ class SteinGenGraphGenerator(GraphGenerator):
     def __call__(self) -> Data:
         sampler = sampler_of(self._generator)
         run = sampler.plan(None, self._steps, "cpu")
-        return pyg_graphs(sampler.draw(torch.tensor([run.seed]), run), sampler.like)[0]
+        indices = torch.tensor([run.seed])
+        return sampler.to_pyg(indices, sampler.draw(indices, run))[0]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._generator!r}, steps={self._steps})"

@@ -7,9 +7,11 @@ import numpy as np
 from steingen_torch.engines import stream
 from steingen_torch.engines.conserving import CLASS_DRAWS
 from steingen_torch.engines.numba_engine.conserving.lists import (
+    MARKED,
     Lists,
     list_common,
     load,
+    mark,
     move_end,
     span,
 )
@@ -29,13 +31,13 @@ from steingen_torch.engines.numba_engine.conserving.state import (
 from steingen_torch.engines.numba_engine.draws import BLOCK
 from steingen_torch.native import pair_set
 from steingen_torch.native.bits import mix
-from steingen_torch.native.jit import helper, int64, kernel, raw, short_loops
+from steingen_torch.native.jit import helper, int64, kernel, prefetch, raw, short_loops
 
 __all__ = ["run_large"]
 
 _U = np.uint64
 _GOLDEN = _U(stream.GOLDEN)
-_LOW = 0xFFFFFFFF
+_LOW, _NO_TICKET = 0xFFFFFFFF, 2**63 - 1
 
 
 class _Chain(NamedTuple):
@@ -53,11 +55,26 @@ def _ticket(word: np.uint64, v: int) -> int:
 
 
 @helper
+def _is_open(lists: Lists, around_i: int, i: int, k: int) -> bool:
+    """Whether i and k are two vertices that are not joined."""
+    if around_i == MARKED:
+        return k != i and not raw(lists.marks)[k]
+    return k != i and not pair_set.contains(lists.edges, around_i, i, k)
+
+
+@helper
+def _from_class(lists: Lists, roles: int, number: int, word: np.uint64) -> int:
+    first, stop = raw(lists.class_starts)[number], raw(lists.class_starts)[number + 1]
+    return raw(lists.order)[first + scaled(word, stop - first)] // roles
+
+
+@helper
 def _neighbour(
     job: Job,
     state: State,
     lists: Lists,
     chain: _Chain,
+    around_i: int,
     m: int,
     i: int,
     role: int,
@@ -72,7 +89,8 @@ def _neighbour(
     entries, roles, degree = raw(lists.entries), chain.roles, raw(state.degrees)[m]
     first, stop = raw(lists.class_starts)[wanted], raw(lists.class_starts)[wanted + 1]
     count = 0
-    if stop - first < min(degree, job.walk):
+    cost = (stop - first) * (8 if chain.edges < 0 else 1)  # either walk finds the same vertices
+    if stop - first < job.walk and (cost < degree or degree >= job.walk):
         for place in range(first, stop):
             k = raw(lists.gained)[count] = raw(lists.order)[place] // roles
             count += pair_set.contains(lists.edges, chain.edges, m, k)
@@ -89,12 +107,12 @@ def _neighbour(
             if first + rank < stop:
                 return entries[first + rank] & _LOW
             rank -= stop - first
-    best = 2**63 - 1
+    best = _NO_TICKET
     for at in range(count):
         k = raw(lists.gained)[at]
-        if k != i and not pair_set.contains(lists.edges, chain.edges, i, k):
+        if _is_open(lists, around_i, i, k):
             best = min(best, _ticket(word, k))
-    return -1 if best == 2**63 - 1 else best & _LOW
+    return -1 if best == _NO_TICKET else best & _LOW
 
 
 @helper
@@ -147,6 +165,42 @@ def _keep_bands(
 
 
 @helper
+def _propose(
+    job: Job,
+    state: State,
+    lists: Lists,
+    chain: _Chain,
+    around_i: int,
+    i: int,
+    j: int,
+    role: int,
+    word: np.uint64,
+) -> tuple[int, int, int]:
+    """A candidate or -1, and the common neighbours of the old pair and the new."""
+    short_loops()
+    roles, counted = chain.roles, job.triangles or len(job.slack)
+    wanted = raw(state.classes)[j * roles + role] - 1
+    lost = list_common(state, lists, roles, around_i, i, j, j, lists.lost) if counted else 0
+    if job.triangles and lost and scaled(mix(word), CLASS_DRAWS):
+        best = _NO_TICKET
+        for at in range(lost):
+            best = min(best, _ticket(word, raw(lists.lost)[at]))
+        k = _neighbour(job, state, lists, chain, around_i, best & _LOW, i, role, wanted, word)
+        if k < 0 or raw(state.classes)[k * roles + role] != wanted:
+            return -1, 0, 0
+    else:
+        k = _from_class(lists, roles, wanted, word)
+    if not _is_open(lists, around_i, i, k):
+        return -1, 0, 0
+    if chain.blocked and pair_set.contains(lists.blocked, chain.blocked, i, k):
+        return -1, 0, 0
+    if chain.edges < 0:
+        pair_set.fetch(lists.edges, chain.edges, i, k)
+    gained = list_common(state, lists, roles, around_i, i, k, j, lists.gained) if counted else 0
+    return -1 if job.triangles and gained != lost else k, lost, gained
+
+
+@helper
 def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) -> int:
     """Returns 1 if the step counts towards the quota."""
     short_loops()
@@ -154,26 +208,21 @@ def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) 
     i, j = int64(raw(state.ends)[end ^ 1]), int64(raw(state.ends)[end])
     role = role_of(job, roles, chain.start, end)
     wanted = raw(state.classes)[j * roles + role] - 1
-    first, stop = raw(lists.class_starts)[wanted], raw(lists.class_starts)[wanted + 1]
-    if first == stop or (len(job.fixed) and not raw(state.may_move)[end >> 1]):
+    if raw(lists.class_starts)[wanted] == raw(lists.class_starts)[wanted + 1]:
         return 0
-    counted = job.triangles or len(job.slack)
-    lost = list_common(state, lists, roles, chain.edges, i, j, j, lists.lost) if counted else 0
-    if job.triangles and lost and scaled(mix(word), CLASS_DRAWS):
-        best = 2**63 - 1
-        for at in range(lost):
-            best = min(best, _ticket(word, raw(lists.lost)[at]))
-        k = _neighbour(job, state, lists, chain, best & _LOW, i, role, wanted, word)
-        if k < 0 or raw(state.classes)[k * roles + role] != wanted:
-            return 0
-    else:
-        k = raw(lists.order)[first + scaled(word, stop - first)] // roles
-    if k == i or pair_set.contains(lists.edges, chain.edges, i, k):
+    if len(job.fixed) and not raw(state.may_move)[end >> 1]:
         return 0
-    if chain.blocked and pair_set.contains(lists.blocked, chain.blocked, i, k):
-        return 0
-    gained = list_common(state, lists, roles, chain.edges, i, k, j, lists.gained) if counted else 0
-    if job.triangles and gained != lost:
+    # A mark costs far less than a probe of a hash table, so marking pays unless one is a hub.
+    of_i, of_j = raw(state.degrees)[i], raw(state.degrees)[j]
+    around_i = (
+        MARKED if chain.edges < 0 and max(of_i, of_j) < 16 * min(of_i, of_j) + 16 else chain.edges
+    )
+    if around_i == MARKED:
+        mark(state, lists, roles, i, 1)
+    k, lost, gained = _propose(job, state, lists, chain, around_i, i, j, role, word)
+    if around_i == MARKED:
+        mark(state, lists, roles, i, 0)
+    if k < 0:
         return 0
     if len(job.slack) and not _keep_bands(job, state, lists, chain, i, j, k, role, lost, gained):
         return 0
@@ -187,6 +236,26 @@ def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) 
     raw(state.may_move)[end >> 1] = 1
     pair_set.add(lists.blocked, chain.blocked, i, j)
     return 1
+
+
+@helper
+def _fetch_ahead(state: State, lists: Lists, chain: _Chain, t: int) -> None:
+    """The ends of later steps are known, so each of their first cache misses can start now."""
+    words, ends, roles = raw(state.words), raw(state.ends), chain.roles
+    prefetch(ends, scaled(words[t + 6] >> _U(32), chain.num_ends))
+    end = scaled(words[t + 4] >> _U(32), chain.num_ends)
+    for v in (ends[end], ends[end ^ 1]):
+        prefetch(raw(state.degrees), v)
+        prefetch(raw(state.classes), v * roles)
+        prefetch(raw(lists.list_starts), v * roles)
+    end = scaled(words[t + 2] >> _U(32), chain.num_ends)
+    i, j = ends[end ^ 1], ends[end]
+    pair_set.fetch(lists.edges, chain.edges, i, j)
+    prefetch(raw(state.triangles), j)
+    prefetch(raw(lists.places), j * roles)
+    for v in (i, j):
+        prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles])
+        prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles] + 7)
 
 
 @kernel
@@ -207,6 +276,8 @@ def run_large(job: Job, state: State, lists: Lists, directed: bool | None) -> No
                     break
                 step += count
                 for t in range(count):
+                    if edges < 0:
+                        _fetch_ahead(state, lists, chain, t)
                     quota -= _step(job, state, lists, chain, raw(state.words)[t])
                     if quota == 0:
                         break

@@ -10,10 +10,11 @@ import numpy as np
 
 from steingen_torch.engines.numba_engine.conserving.state import Job, State, begin_chain, role_of
 from steingen_torch.native import pair_set
-from steingen_torch.native.jit import Array, helper, int64, poll, raw, short_loops
+from steingen_torch.native.jit import Array, helper, poll, raw, short_loops
 
-__all__ = ["Lists", "list_common", "load", "move_end", "new_lists", "span"]
+__all__ = ["MARKED", "Lists", "list_common", "load", "mark", "move_end", "new_lists", "span"]
 
+MARKED = 0  # in place of a set's shape: the first vertex's neighbours are marked
 _LOW = 0xFFFFFFFF
 
 
@@ -25,17 +26,23 @@ class Lists(NamedTuple):
     class_starts: Array
     edges: Array  # a pair set
     blocked: Array  # another
+    marks: Array  # of each vertex; 0 but while one vertex's neighbours are marked
     lost: Array  # the common neighbours of the old pair
     gained: Array  # and those of the new one
 
 
 def new_lists(n: int, ports: int, edges: int, classes: int, blocked: int) -> Lists:
     return Lists(
-        np.empty(2 * edges, np.int64),
-        *(np.empty(size, np.int32) for size in (ports, ports, ports, classes + 2)),
-        np.empty(pair_set.room_for(n, edges), np.int64),
-        np.empty(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
-        *np.empty((2, n + 1), np.int32),
+        entries=np.empty(2 * edges, np.int64),
+        list_starts=np.empty(ports, np.int32),
+        order=np.empty(ports, np.int32),
+        places=np.empty(ports, np.int32),
+        class_starts=np.empty(classes + 2, np.int32),
+        edges=np.empty(pair_set.room_for(n, edges), np.int64),
+        blocked=np.empty(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
+        marks=np.zeros(n, np.uint8),
+        lost=np.empty(n + 1, np.int32),
+        gained=np.empty(n + 1, np.int32),
     )
 
 
@@ -46,22 +53,54 @@ def span(state: State, lists: Lists, port: int) -> tuple[int, int]:
 
 
 @helper
+def mark(state: State, lists: Lists, roles: int, v: int, value: int) -> None:
+    short_loops()
+    for port in range(v * roles, (v + 1) * roles):
+        first, stop = span(state, lists, port)
+        for slot in range(first, stop):
+            raw(lists.marks)[raw(lists.entries)[slot] & _LOW] = value
+
+
+@helper
 def list_common(
     state: State, lists: Lists, roles: int, shape: int, u: int, v: int, but: int, out: Array
 ) -> int:
     """Write the common neighbours of u and v, leaving one vertex out. Returns how many."""
     short_loops()
     entries, count = raw(lists.entries), 0
-    walked, other = (u, v) if raw(state.degrees)[u] < raw(state.degrees)[v] else (v, u)
-    for port in range(walked * roles, (walked + 1) * roles):
+    if shape != MARKED and raw(state.degrees)[u] < raw(state.degrees)[v]:
+        u, v = v, u
+    for port in range(v * roles, (v + 1) * roles):
         first, stop = span(state, lists, port)
-        if shape < 0:
+        if shape == MARKED:
             for slot in range(first, stop):
-                pair_set.fetch(lists.edges, shape, other, entries[slot] & _LOW)
+                m = raw(out)[count] = entries[slot] & _LOW
+                count += raw(lists.marks)[m] & (m != but)
+            continue
+        for slot in range(first, stop if shape < 0 else first):
+            pair_set.fetch(lists.edges, shape, u, entries[slot] & _LOW)
         for slot in range(first, stop):
             m = raw(out)[count] = entries[slot] & _LOW
-            count += pair_set.contains(lists.edges, shape, other, m) & (m != but)
+            count += pair_set.contains(lists.edges, shape, u, m) & (m != but)
     return count
+
+
+@helper
+def _count_triangles(state: State, lists: Lists, roles: int, n: int) -> None:
+    """Each edge gives one to each common neighbour, and is counted from its busier end."""
+    degrees = raw(state.degrees)
+    for u in range(n):
+        if poll(state.control):
+            return
+        mark(state, lists, roles, u, 1)
+        for port in range(u * roles, (u + 1) * roles):
+            first, stop = span(state, lists, port)
+            for slot in range(first, stop):
+                v = raw(lists.entries)[slot] & _LOW
+                if (degrees[v], v) < (degrees[u], u):
+                    for at in range(list_common(state, lists, roles, MARKED, u, v, u, lists.lost)):
+                        raw(state.triangles)[raw(lists.lost)[at]] += 1
+        mark(state, lists, roles, u, 0)
 
 
 @helper
@@ -95,13 +134,11 @@ def load(job: Job, state: State, lists: Lists, roles: int, start: int) -> tuple[
         cursors[port] -= raw(state.class_degrees)[raw(state.classes)[port]]
     pair_set.clear(lists.edges, shape, n)
     for edge in range(edges):
+        if shape < 0 and edge + 16 < edges:
+            pair_set.fetch(lists.edges, shape, ends[2 * edge + 32], ends[2 * edge + 33])
         pair_set.add(lists.edges, shape, ends[2 * edge], ends[2 * edge + 1])
-    for edge in range(edges if len(job.slack) else 0):
-        if poll(state.control):
-            break
-        u, v = int64(ends[2 * edge]), int64(ends[2 * edge + 1])
-        for at in range(list_common(state, lists, roles, shape, u, v, v, lists.lost)):
-            raw(state.triangles)[raw(lists.lost)[at]] += 1
+    if len(job.slack):
+        _count_triangles(state, lists, roles, n)
 
     first, stop = job.forbidden_offsets[start], job.forbidden_offsets[start + 1]
     most = stop - first + (job.quotas[start] if len(job.quotas) else 0)

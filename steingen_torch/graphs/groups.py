@@ -1,0 +1,123 @@
+"""Groups of vertices: labels that a user gives, the sides of a bipartite graph, and communities."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import SteinGenError, suggestion
+from steingen_torch.graphs.edge_lists import EdgeLists
+
+__all__ = ["crossed", "detect_communities", "group_numbers", "is_missing", "labelings", "two_sides"]
+
+_MISSING = "groups lacks a label (None or NaN) at {} vertices; give those a label of their own"
+
+
+def is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA will not say
+        return True
+    except (ValueError, RuntimeError):  # an array, which is no label at all
+        return False
+
+
+def group_numbers(labels: Any, num_nodes: int, rows: bool = False) -> Tensor:
+    """One label a vertex, of any kind, as int64 numbers in order of first appearance.
+
+    With ``rows``, a matrix will do, and each distinct row is a label.
+    """
+    if getattr(labels, "ndim", 1) == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0] if isinstance(labels, Tensor) else np.asarray(labels)[:, 0]
+    dimensions = getattr(labels, "ndim", 1)
+    if (
+        not (dimensions == 1 or (rows and dimensions == 2))
+        or not hasattr(labels, "__len__")
+        or isinstance(labels, Mapping | set)
+    ):
+        raise SteinGenError(
+            "groups must hold one label for each vertex, in order; use argmax on one-hot rows"
+        )
+    if len(labels) != num_nodes:
+        raise SteinGenError(f"groups has {len(labels)} labels, but there are {num_nodes} vertices")
+    values: list[Any]
+    if dimensions == 2:
+        values = [
+            None if any(map(is_missing, row)) else tuple(row)
+            for row in np.asarray(labels.cpu() if isinstance(labels, Tensor) else labels).tolist()
+        ]
+    else:
+        values = labels.tolist() if hasattr(labels, "tolist") else list(labels)
+    values = [value.item() if getattr(value, "ndim", 1) == 0 else value for value in values]
+    if missing := sum(map(is_missing, values)):
+        raise SteinGenError(_MISSING.format(missing))
+    numbers: dict[Any, int] = {}
+    try:
+        return torch.tensor(
+            [numbers.setdefault(v, len(numbers)) for v in values], dtype=torch.long, device="cpu"
+        )
+    except TypeError as error:
+        raise SteinGenError(f"groups must hold one plain label for each vertex: {error}") from None
+
+
+def labelings(groups: Any, attributes: Mapping[str, Any], num_nodes: int) -> list[Any]:
+    """``groups`` as a list of labelings. It is labels, an attribute, or several of either."""
+    if groups is None:
+        return []
+    if isinstance(groups, str):
+        if groups not in attributes:
+            known = f"; {suggestion(groups, attributes)}" if attributes else ""
+            raise SteinGenError(
+                f"the graph has no vertex attribute {groups!r} to use as groups{known}"
+            )
+        return [attributes[groups]]
+
+    def is_labeling(item: Any) -> bool:
+        if isinstance(item, str):
+            return item in attributes or (
+                len(groups) != num_nodes
+                and any(isinstance(each, str) and each in attributes for each in groups)
+            )
+        return (isinstance(item, list) or getattr(item, "ndim", 0) > 0) and len(item) == num_nodes
+
+    if isinstance(groups, list | tuple) and all(map(is_labeling, groups)):
+        return [each for item in groups for each in labelings(item, attributes, num_nodes)]
+    return [groups]
+
+
+def crossed(numberings: Sequence[Tensor]) -> Tensor:
+    """Vertices share a number if they do so in each numbering."""
+    result = numberings[0]
+    for numbers in numberings[1:]:
+        result = (result * len(numbers) + numbers).unique(return_inverse=True)[1]
+    return result
+
+
+def two_sides(graph: EdgeLists) -> Tensor | None:
+    """The side of each vertex, with a component's first on side 0; ``None`` if not bipartite."""
+    from scipy.sparse import coo_array, csgraph
+
+    # In the double cover, a vertex meets its own copy if and only if it is near an odd cycle.
+    n, (first, second) = graph.num_nodes, graph.pairs.numpy().T
+    ends = np.concatenate([first, second]), np.concatenate([second, first]) + n
+    cover = coo_array((np.ones(len(ends[0]), np.int8), ends), shape=(2 * n, 2 * n))
+    own, copy = csgraph.connected_components(cover, directed=False)[1].reshape(2, n)
+    return None if (own == copy).any() else torch.from_numpy(own > copy).long()
+
+
+def detect_communities(graph: EdgeLists) -> Tensor:
+    """A Louvain partition with a fixed seed, directions ignored."""
+    from sknetwork.clustering import Louvain
+
+    if len(graph.pairs) == 0:
+        return torch.arange(graph.num_nodes)
+    louvain = Louvain(
+        modularity="newman",
+        shuffle_nodes=True,
+        random_state=0,
+        return_probs=False,
+        return_aggregate=False,
+    )
+    return torch.from_numpy(louvain.fit_predict(graph.sparse_matrix())).long()
