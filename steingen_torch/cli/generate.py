@@ -1,21 +1,18 @@
 """``steingen generate``."""
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from steingen_torch.cli.options import STATISTICS, device_option, reading_options, take_read_options
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators import registry
 from steingen_torch.io.toml import read_toml
 
-if TYPE_CHECKING:
-    from steingen_torch.storage.job import Outcome
-
 __all__ = ["generate"]
-
-_SUMMARISED_EDGES = 2_000_000
 
 
 class _Command(click.Command):
@@ -35,13 +32,26 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     ctx.default_map = {}
     for key, value in table.items():
         items = [str(item) for item in value] if isinstance(value, list) else [str(value)]
-        if isinstance(value, dict) or (isinstance(value, list) and key not in ("graph", "columns")):
+        if isinstance(value, dict) or (
+            isinstance(value, list) and key not in ("graph", "groups", "columns")
+        ):
             raise SteinGenError(f"{path}: {key} takes a single value")
-        ctx.default_map[key] = items if key == "graph" else ",".join(items)
+        ctx.default_map[key] = items if key in ("graph", "groups") else ",".join(items)
 
 
 def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
     return int(text) if text and text.isdecimal() else text
+
+
+def _groups(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> Any:
+    return list(names) if len(names) > 1 else names[0] if names else None
+
+
+def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    """Infinity stands for none, as ``None`` says that the option was not given."""
+    if text is None:
+        return None
+    return math.inf if text.lower() == "none" else click.FLOAT(text)
 
 
 @click.command(cls=_Command)
@@ -64,7 +74,7 @@ def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str
     "--method",
     type=click.Choice(list(registry.METHODS), case_sensitive=False),
     default="steingen",
-    help="The generator. anchored is the most faithful.",
+    help="The generator. conserved is the one for real networks; steingen is the paper's.",
 )
 @click.option(
     "--statistics", metavar=STATISTICS, help="Edges, two-stars, triangles.  [default: E2ST]"
@@ -78,7 +88,28 @@ def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str
 @click.option(
     "--groups",
     metavar="ATTRIBUTE",
-    help="Keep the edges within these groups of vertices, in the mean.",
+    multiple=True,
+    callback=_groups,
+    help="Keep the edges within these groups of vertices: exactly with conserved, which crosses "
+    "several, and otherwise in the mean.",
+)
+@click.option(
+    "--communities",
+    is_flag=True,
+    default=None,
+    help="For conserved: also keep the graph's communities.",
+)
+@click.option(
+    "--bipartite",
+    is_flag=True,
+    default=None,
+    help="For conserved: keep two sides that the file does not declare.",
+)
+@click.option(
+    "--tolerance",
+    metavar="T|none",
+    callback=_tolerance,
+    help="For conserved: how far clustering and assortativity may drift.  [default: 0.02]",
 )
 @click.option(
     "--fidelity",
@@ -91,7 +122,7 @@ def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str
     metavar="N|plateau",
     callback=_steps,
     help="For each sample; plateau stops where the Hamming distance "
-    "levels off.  [default: the paper's]",
+    "levels off.  [default: the method's own]",
 )
 @click.option(
     "--candidates",
@@ -120,84 +151,38 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     lazega, padgett, ebv or yeast. Several graphs are several observations. A job can also be a
     TOML file: steingen generate JOB.toml.
 
-    The same command finishes an interrupted job and repairs a damaged one. More --samples extend
-    the dataset.
+    With --out alone, it finishes an interrupted job or repairs a damaged one. More --samples extend
+    the dataset. Whatever is left out is then as stored.
     """
-    if not graph:
+    if not graph and not (out / "manifest.json").exists():
         raise SteinGenError("no GRAPH was given; try: steingen generate karate --out out/karate")
-    from steingen_torch.io.inputs import as_observations
-    from steingen_torch.io.read import read_files
     from steingen_torch.storage import job
-    from steingen_torch.storage.manifest import MANIFEST
-    from steingen_torch.storage.plan import Request
+    from steingen_torch.storage.request import Request
     from steingen_torch.storage.team import launched_team
 
-    reading = take_read_options(given)
+    reading, count = take_read_options(given), given.pop("samples")
+    named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
     options = {name: value for name in registry.OPTIONS if (value := given.pop(name)) is not None}
-    registry.check_options(method, options)
-    count = given.pop("samples") or (None if (out / MANIFEST).exists() else 1000)
+    if options.get("tolerance") == math.inf:
+        options["tolerance"] = None
+    request = Request(
+        None,
+        graph,
+        reading,
+        method if named else None,
+        options,
+        count,
+        1000,
+        progress=not quiet,
+        **given,
+    )
     with launched_team() as team:
-        observed = as_observations(read_files(graph, reading)) if team.rank == 0 else []
-        request = Request(
-            method,
-            observed,
-            lambda state: registry.build(method, observed, options, state, progress=not quiet),
-            count,
-            progress=not quiet,
-            **given,
-        )
         try:
             outcome = job.generate(out, request, team)
         except KeyboardInterrupt:
             click.echo("\nFinished shards are kept; run the same command to go on.", err=True)
             raise
     if team.rank == 0 and not quiet:
-        _summarise(out, count, outcome)
+        from steingen_torch.storage.summary import summary
 
-
-def _summarise(out: Path, count: int | None, outcome: "Outcome") -> None:
-    import numpy as np
-    import torch
-
-    from steingen_torch.evaluation.metrics import hamming
-    from steingen_torch.evaluation.tables import show_number, text_table
-    from steingen_torch.graphs.census import census
-    from steingen_torch.graphs.graph import stack
-    from steingen_torch.storage.samples import StoredSamples
-
-    samples = StoredSamples(out, count, verify=False)
-    manifest, observed = samples.manifest, stack(samples.observed)
-    if outcome.generated:
-        rate = outcome.generated / outcome.seconds
-        steps = (
-            f", {show_number(rate * manifest.steps / 1e6)} million steps/s"
-            if manifest.steps
-            else ""
-        )
-        click.echo(
-            f"Generated {outcome.generated:,} graphs in {outcome.seconds:.2f} s: "
-            f"{show_number(rate)} graphs/s{steps}"
-        )
-    else:
-        click.echo("Nothing to generate.")
-    each = f", {manifest.steps:,} steps each" if manifest.steps is not None else ""
-    click.echo(
-        f"{out} holds {manifest.num_samples:,} graphs on {manifest.num_nodes:,} vertices "
-        f"(seed {manifest.seed}{each})\n"
-    )
-
-    per_graph = int(observed.edge_counts.max()) + manifest.num_nodes
-    shown = min(len(samples), 10_000, max(_SUMMARISED_EDGES // per_graph, 2))
-    graphs = samples.read(range(shown))
-    sources = observed[samples.drawn_as(torch.arange(shown)) % len(observed)]
-    table = np.column_stack([census(graphs).counts(), hamming(graphs, sources)])
-    names = ("edges", "two-stars", "triangles", "Hamming distance / pairs")
-    rows = [
-        [name, show_number(truth), show_number(column.mean()), show_number(column.std())]
-        for name, truth, column in zip(
-            names, (*census(observed).counts().mean(0), 0), table.T, strict=True
-        )
-    ]
-    click.echo(text_table([["", "observed", "generated mean", "std"], *rows]))
-    if shown < manifest.num_samples:
-        click.echo(f"(over the first {shown:,} graphs)")
+        click.echo(summary(out, count, outcome))

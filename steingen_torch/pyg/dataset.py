@@ -3,7 +3,7 @@
 import copy
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ from steingen_torch.errors import SteinGenError
 from steingen_torch.generators.base import Generator
 from steingen_torch.generators.sampler import sampler_of
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import LazySamples, lazy_samples
-from steingen_torch.graphs.outputs import pyg_graph
+from steingen_torch.graphs.outputs import by_source, pyg_edges, pyg_graph
 from steingen_torch.io.inputs import as_edge_lists
 from steingen_torch.storage.job import generate
-from steingen_torch.storage.plan import Request
+from steingen_torch.storage.request import Request
 from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["SteinGenDataset"]
@@ -27,6 +28,18 @@ __all__ = ["SteinGenDataset"]
 # A dataset that release 0.1 pickled names these modules by the paths that they had in it.
 for _name in ("samples", "manifest"):
     sys.modules[f"{__package__}.storage.{_name}"] = sys.modules[f"steingen_torch.storage.{_name}"]
+
+
+def _template(like: Graph | None, num_nodes: int) -> Data:
+    attributes = {} if like is None else like.attributes
+    features = {key: value for key, value in attributes.items() if isinstance(value, torch.Tensor)}
+    return Data(num_nodes=num_nodes if like is None else like.num_nodes, **features)
+
+
+def _whole_graphs(graphs: EdgeLists, like: Graph | None) -> Iterator[Data]:
+    template = _template(like, graphs.num_nodes)
+    for edges in pyg_edges(graphs, like):
+        yield copy.copy(template).update(edges)
 
 
 class SteinGenDataset(Dataset):
@@ -44,6 +57,8 @@ class SteinGenDataset(Dataset):
         transform: Applied to each ``Data`` as it is read. (default: ``None``)
         verify: Whether opening reads every shard to test its checksum. (default: ``True``)
         progress: Whether generating shows a progress bar. (default: ``True``)
+        resume: Whether to finish, repair or extend the dataset with the generator that is stored
+            in it. (default: ``False``)
     """
 
     def __init__(
@@ -60,24 +75,30 @@ class SteinGenDataset(Dataset):
         transform: Callable[[Data], Any] | None = None,
         verify: bool = True,
         progress: bool = True,
+        resume: bool = False,
     ) -> None:
         folder = Path(root).expanduser()
-        if generator is not None:
-            sampler = sampler_of(generator)
-            job = (sampler.method, sampler.observed, lambda state: generator, num_samples)
-            how = (device, engine, batch_size, progress)
-            generate(folder, Request(*job, seed, steps, None, *how))
+        if generator is not None or resume:
+            request = Request(
+                None if generator is None else sampler_of(generator),
+                num_samples=num_samples,
+                seed=seed,
+                steps=steps,
+                device=device,
+                engine=engine,
+                batch_size=batch_size,
+                progress=progress,
+            )
+            generate(folder, request)
+            verify = False  # the job has just done so
         elif seed is not None or steps is not None:
             raise SteinGenError(
                 "seed and steps need a generator; without one the dataset is only opened"
             )
-        self._samples = StoredSamples(folder, num_samples, verify and generator is None)
+        self._samples = StoredSamples(folder, num_samples, verify)
         self._observed = self._samples.observed
-        attributes = self._observed[0].attributes if self._observed else {}
-        features = {
-            key: value for key, value in attributes.items() if isinstance(value, torch.Tensor)
-        }
-        self._template = Data(num_nodes=self._samples.manifest.num_nodes, **features)
+        first = self._observed[0] if self._observed else None
+        self._template = _template(first, self._samples.manifest.num_nodes)
         super().__init__(str(folder), transform)
 
     @property
@@ -108,6 +129,13 @@ class SteinGenDataset(Dataset):
         return graphs if self.transform is None else [self.transform(data) for data in graphs]
 
     def _read(self, indices: list[int]) -> list[Data]:
+        likes = self._samples.likes
+        if len(likes) > 1 or any(
+            g.directed or g.edge_attributes or g.num_nodes >= 2**16 for g in likes
+        ):
+            drawn_as = self._samples.drawn_as(torch.tensor(indices))
+            return by_source(_whole_graphs, self._samples.read(indices), likes, drawn_as)
+        # The usual case takes a fraction of the time in NumPy, with vertices of 16 bits.
         owners, first, second = self._samples.edges(indices)
         codes = np.concatenate(
             [owners << 32 | first << 16 | second, owners << 32 | second << 16 | first]

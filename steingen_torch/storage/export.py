@@ -146,7 +146,7 @@ def export(samples: StoredSamples, kind: str, out: Path, show_progress: bool) ->
     with progress_bar(len(samples), "exporting", show_progress, delay=1) as progress:
 
         def batches() -> Batches:
-            for batch in samples.batches():
+            for _, batch in samples.batches():
                 yield batch
                 progress(len(batch))
 

@@ -5,7 +5,7 @@ job can die at any moment, and any number of processes can finish it.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,13 +16,13 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.generators import registry
-from steingen_torch.generators.sampler import progress_bar, sampler_of
+from steingen_torch.generators.sampler import progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.io.atomic import TEMPORARY_PREFIX
 from steingen_torch.storage.checked_files import read_tensors, write_tensors
-from steingen_torch.storage.manifest import MANIFEST, TENSORS, Manifest, with_prefix
-from steingen_torch.storage.plan import Request, check_count, check_same_job, new_manifest
+from steingen_torch.storage.manifest import MANIFEST, TENSORS, Manifest
+from steingen_torch.storage.plan import DifferentJob, check_count, check_same_job, new_manifest
+from steingen_torch.storage.request import Request, stored_sampler
 from steingen_torch.storage.samples import stored_tensors
 from steingen_torch.storage.shards import survey, write_shard
 from steingen_torch.storage.team import Team
@@ -30,6 +30,7 @@ from steingen_torch.storage.team import Team
 __all__ = ["Outcome", "generate"]
 
 _LOCK = ".steingen-lock"
+_HARMLESS = (_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
 _DIAGNOSED = 10_000  # samples; enough to tell a collapse
 
 
@@ -68,7 +69,9 @@ def _refuse_other_files(root: Path) -> None:
         raise SteinGenError(f"{root} is a file, not a folder")
     for path in root.iterdir() if root.exists() else ():
         left_by_a_crash = path.name == TENSORS and read_tensors(path, None) is not None
-        if not (left_by_a_crash or path.name == _LOCK or path.name.startswith(TEMPORARY_PREFIX)):
+        if not (
+            left_by_a_crash or path.name in _HARMLESS or path.name.startswith(TEMPORARY_PREFIX)
+        ):
             raise SteinGenError(
                 f"{root} holds other files, such as {path.name}, and no dataset. Nothing was "
                 "changed; choose an empty or a new folder"
@@ -89,18 +92,32 @@ def _lock(root: Path, held: ExitStack) -> None:
             leftover.unlink()
 
 
+def _begin(
+    root: Path, request: Request, held: ExitStack, is_free: Callable[[], bool]
+) -> list[int] | None:
+    """Start a dataset, unless another job got there during the fit."""
+    manifest, tensors = new_manifest(request)  # before the folder exists, as it may refuse
+    _lock(root, held)
+    if not is_free():
+        held.close()
+        return None
+    (root / MANIFEST).unlink(missing_ok=True)
+    write_tensors(root / TENSORS, tensors, "")
+    manifest.write(root)
+    return list(survey(root, manifest, manifest.num_samples))
+
+
 def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
     """The shards to write. If there are any, the folder is locked and its manifest is ready."""
+
+    def has_no_shard() -> bool:
+        return not any(root.glob("shard-*"))
+
     with _explaining_disk_errors(root):
         if not (root / MANIFEST).exists():
             _refuse_other_files(root)
-            manifest, tensors = new_manifest(request)  # before the folder exists, as it may refuse
-            _lock(root, held)
-            if not (root / MANIFEST).exists():
-                write_tensors(root / TENSORS, tensors, "")
-                manifest.write(root)
-                return list(survey(root, manifest, manifest.num_samples))
-            held.close()  # another job got there during the fit
+            if shards := _begin(root, request, held, lambda: not (root / MANIFEST).exists()):
+                return shards
 
         manifest = Manifest.read(root)
         count = manifest.num_samples
@@ -108,7 +125,14 @@ def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
             count = check_count(request.num_samples)
         stored = stored_tensors(root, manifest)
         tensors = _rebuild_tensors(root, manifest, request) if stored is None else stored
-        check_same_job(root, manifest, tensors, request)
+        try:
+            check_same_job(root, manifest, tensors, request)
+        except DifferentJob:
+            # A job that failed before its first shard left nothing that another could spoil.
+            may_begin = has_no_shard() and (request.sampler or request.paths)
+            if may_begin and (shards := _begin(root, request, held, has_no_shard)):
+                return shards
+            raise
         faults = survey(root, manifest, count)
         # The folder may be read-only, so it is locked only where there is something to write.
         if faults or stored is None or count > manifest.num_samples:
@@ -123,9 +147,12 @@ def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
 
 
 def _rebuild_tensors(root: Path, manifest: Manifest, request: Request) -> dict[str, Tensor]:
-    rebuilt, tensors = new_manifest(
-        replace(request, seed=manifest.seed, num_samples=manifest.num_samples)
-    )
+    if request.sampler is None and not request.paths:
+        raise SteinGenError(
+            f"{root / TENSORS} is damaged; give the observed graph again to rebuild it"
+        )
+    stored = {key: getattr(manifest, key) for key in ("seed", "num_samples", "steps", "candidates")}
+    rebuilt, tensors = new_manifest(replace(request, **stored), manifest)
     if rebuilt.tensors_sha256 != manifest.tensors_sha256:
         raise SteinGenError(f"{root / TENSORS} is damaged, and these parameters do not rebuild it")
     return tensors
@@ -139,15 +166,13 @@ def _write_shards(
     if tensors is None:
         raise SteinGenError(f"{root / TENSORS} was damaged while the job ran")
     # Every rank, and every later job, samples from the stored fit rather than from its own.
-    state = with_prefix(tensors, "state.")
-    observed = manifest.graphs(tensors)
-    sampler = sampler_of(registry.build(manifest.method, observed, manifest.parameters, state))
-    run, leader = request.run(sampler, manifest), team.rank == 0
+    sampler, leader = stored_sampler(manifest, tensors), team.rank == 0
+    run = request.run(sampler, manifest.seed, manifest.steps)
     if leader:
         sampler.warn_before(run)
     lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
     label = "generating" if team.size == 1 else f"rank 0 of {team.size}"
-    edge_counts = torch.empty(0, dtype=torch.long)
+    watched: list[Tensor] = []
     with progress_bar(sum(lengths), label, request.progress and leader) as progress:
         sampler.warm_up(run)  # compiling is no part of the rate
         started = time.perf_counter()
@@ -158,7 +183,8 @@ def _write_shards(
             batches = sampler.batches(indices, replace(run, progress=progress))
             graphs = EdgeLists.concatenate([batch.to("cpu") for batch in batches])
             write_shard(root, manifest, number, graphs)
-            edge_counts = torch.cat([edge_counts, graphs.edge_counts])[:_DIAGNOSED]
-    if leader:
-        sampler.warn_after(edge_counts)
+            if sum(map(len, watched)) < _DIAGNOSED:
+                watched.append(sampler.watch(graphs, indices, run))
+    if leader and watched:
+        sampler.warn_after(torch.cat(watched)[:_DIAGNOSED])
     return started

@@ -9,17 +9,21 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.generators.sampler import Sampler
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import LazySamples
 from steingen_torch.storage.checked_files import digest, read_tensors
 from steingen_torch.storage.manifest import TENSORS, Manifest
-from steingen_torch.storage.shards import Shard, decode, open_shard, shard_path, survey
+from steingen_torch.storage.recipe import restore_graphs, restore_parameters
+from steingen_torch.storage.request import stored_sampler
+from steingen_torch.storage.shards import Shard, column_of, decode, open_shard, shard_path, survey
 
 __all__ = ["StoredSamples", "stored_tensors"]
 
 _MOST_MAPPED = 8192  # well below Linux's limit on a process's mappings
 _AT_ONCE = 1000  # samples; decoding takes many times their size
-_RERUN = "run the command that made it again"
+_RERUN = "run `steingen generate --out {}`"
 
 
 def stored_tensors(root: Path, manifest: Manifest) -> dict[str, Tensor] | None:
@@ -38,24 +42,48 @@ class StoredSamples(LazySamples):
             count = check_integer(f"num_samples, for {root},", num_samples, least=1, most=count)
         tensors = stored_tensors(root, self.manifest)
         if tensors is None:
-            raise SteinGenError(f"{root / TENSORS} is damaged or missing; {_RERUN} to rebuild it")
+            raise SteinGenError(
+                f"{root / TENSORS} is damaged or missing; run the command that made it again"
+            )
         self._refuse_faults(root, survey(root, self.manifest, count, verify), count)
-        self.observed = self.manifest.graphs(tensors)
-        self._selection = tensors.get("selection")
+        self.observed = restore_graphs(self.manifest, tensors)
+        self._tensors, self._selection = tensors, tensors.get("selection")
         self._indices = range(count)
         self._mapped: dict[int, Shard] = {}
+        self._stamps = {n: self._stamp(n) for n in range(-(-count // self.manifest.shard_size))}
+
+    @property
+    def likes(self) -> list[Graph]:
+        """Sample i has the names and features of entry i mod c."""
+        return self.observed if self.manifest.version > 1 else self.observed[:1]
+
+    def parameters(self) -> dict[str, Any]:
+        return restore_parameters(self.manifest, self._tensors)
+
+    def sampler(self) -> Sampler:
+        """Of the generator that made the samples."""
+        return stored_sampler(self.manifest, self._tensors)
+
+    def _stamp(self, number: int) -> tuple[int, ...]:
+        try:
+            status = shard_path(self.root, number).stat()
+        except OSError:
+            return ()
+        return status.st_ino, status.st_size, status.st_mtime_ns
 
     def _refuse_faults(self, root: Path, faults: dict[int, str], count: int) -> None:
         if damaged := [number for number, fault in faults.items() if fault == "damaged"]:
             raise SteinGenError(
                 f"{root} is damaged: {shard_path(root, damaged[0]).name} fails its checksum "
-                f"({len(damaged)} shards in all); {_RERUN} to rebuild them"
+                f"({len(damaged)} shards in all); {_RERUN.format(root)} to rebuild them"
             )
         if faults:
+            ready = min(faults) * self.manifest.shard_size
             raise SteinGenError(
                 f"{root} is unfinished: {len(faults)} of "
-                f"{-(-count // self.manifest.shard_size)} shards are missing; {_RERUN} to "
-                "finish it, or open its first samples with `num_samples`"
+                f"{-(-count // self.manifest.shard_size)} shards are missing; "
+                f"{_RERUN.format(root)} to "
+                "finish it" + (f". Its first {ready:,} samples are whole" if ready else "")
             )
 
     def __len__(self) -> int:
@@ -65,7 +93,8 @@ class StoredSamples(LazySamples):
         return vars(self) | {"_mapped": {}}  # a spawned worker maps the files for itself
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"observed": state.get("_observed")} | state)  # its name in release 0.1
+        self.observed, self._stamps, self._tensors = state.get("_observed", []), {}, {}  # from 0.1
+        vars(self).update(state)
 
     def drawn_as(self, indices: Tensor) -> Tensor:
         """The generator's own indices of these samples, which differ after a selection."""
@@ -73,9 +102,11 @@ class StoredSamples(LazySamples):
 
     def edges(self, indices: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For every edge of these samples: the position of its sample, then i and j."""
+        return decode(self._places(indices), self.manifest.num_nodes)
+
+    def _places(self, indices: Sequence[int]) -> list[tuple[Shard, int]]:
         size = self.manifest.shard_size
-        places = [(self._shard(index // size), index % size) for index in indices]
-        return decode(places, self.manifest.num_nodes)
+        return [(self._shard(index // size), index % size) for index in indices]
 
     def read(self, indices: Sequence[int]) -> EdgeLists:
         if len(indices) == 0:
@@ -86,22 +117,33 @@ class StoredSamples(LazySamples):
         owners, first, second = self.edges(indices)
         counts = torch.from_numpy(np.bincount(owners, minlength=len(indices)))
         pairs = torch.from_numpy(np.stack([first, second], axis=1).astype(np.int32))
-        return EdgeLists(
-            torch.full_like(counts, self.manifest.num_nodes), offsets_of(counts), pairs
+        sizes = torch.tensor([graph.num_nodes for graph in self.likes] or [self.manifest.num_nodes])
+        sizes, places = (
+            sizes[self.drawn_as(torch.tensor(indices)) % len(sizes)],
+            self._places(indices),
         )
+        if len(pairs) and not 0 <= pairs.min() <= pairs.max() < sizes.max():
+            raise SteinGenError(f"{self.root} is damaged: an edge names a vertex that there is not")
+        extras = (column_of(places, name) for name in ("roles", "origins"))
+        return EdgeLists(sizes, offsets_of(counts), pairs, *extras)
 
-    def batches(self) -> Iterator[EdgeLists]:
+    def batches(self) -> Iterator[tuple[Tensor, EdgeLists]]:
+        """Each with the generator's indices of its samples."""
         size = min(self.manifest.shard_size, _AT_ONCE)
-        return (self.read(self._indices[at : at + size]) for at in range(0, len(self), size))
+        for part in torch.arange(len(self)).split(size):
+            yield self.drawn_as(part), self.read(part.tolist())
 
     def _shard(self, number: int) -> Shard:
         if number not in self._mapped:
             if len(self._mapped) >= _MOST_MAPPED:
                 self._mapped.clear()
-            shard = open_shard(self.root, self.manifest, number, verify=False)
+            # A file that was replaced may belong to another dataset, and its checksum tells.
+            replaced = self._stamp(number) != self._stamps.get(number)
+            shard = open_shard(self.root, self.manifest, number, verify=replaced)
             if shard is None:
                 raise SteinGenError(
-                    f"{shard_path(self.root, number)} has gone, or been damaged, since opening"
+                    f"{shard_path(self.root, number)} has gone, or been damaged or regenerated, "
+                    "since the dataset was opened; open it again"
                 )
             self._mapped[number] = shard
         return self._mapped[number]

@@ -9,7 +9,16 @@ from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.storage.checked_files import read_tensors, write_tensors
 from steingen_torch.storage.manifest import Manifest
 
-__all__ = ["Shard", "decode", "open_shard", "shard_path", "stored_bytes", "survey", "write_shard"]
+__all__ = [
+    "Shard",
+    "column_of",
+    "decode",
+    "open_shard",
+    "shard_path",
+    "stored_bytes",
+    "survey",
+    "write_shard",
+]
 
 Shard = dict[str, np.ndarray]
 
@@ -24,14 +33,20 @@ def _row_starts(n: int) -> np.ndarray:
     return rows * (2 * n - rows - 1) // 2
 
 
+def _vertex_type(num_nodes: int) -> torch.dtype:
+    return torch.uint16 if num_nodes < 2**16 else torch.int32
+
+
 def stored_bytes(num_nodes: int, edges: int) -> int:
     """Of one graph."""
-    return min(-(-num_pairs(num_nodes) // 8), 4 * edges + 8)
+    return min(-(-num_pairs(num_nodes) // 8), 2 * _vertex_type(num_nodes).itemsize * edges + 8)
 
 
 def write_shard(root: Path, manifest: Manifest, number: int, graphs: EdgeLists) -> None:
     width = -(-num_pairs(manifest.num_nodes) // 8)
-    if 0 < width * len(graphs) <= 4 * len(graphs.pairs) + 8 * len(graphs):
+    extras = {"roles": graphs.roles, "origins": graphs.origins}
+    tensors = {name: column for name, column in extras.items() if column is not None}
+    if not tensors and 0 < width * len(graphs) <= 4 * len(graphs.pairs) + 8 * len(graphs):
         before_row = _row_starts(manifest.num_nodes) - np.arange(manifest.num_nodes) - 1
         packed = []
         for chunk in graphs.chunks(2**18 // width):
@@ -41,14 +56,18 @@ def write_shard(root: Path, manifest: Manifest, number: int, graphs: EdgeLists) 
             packed.append(np.packbits(bits))
         tensors = {"bits": torch.from_numpy(np.concatenate(packed)).view(-1, width)}
     else:
-        tensors = {"offsets": graphs.offsets.contiguous(), "pairs": graphs.pairs.to(torch.uint16)}
+        pairs = graphs.pairs.to(_vertex_type(manifest.num_nodes))
+        tensors |= {"offsets": graphs.offsets.contiguous(), "pairs": pairs}
     write_tensors(shard_path(root, number), tensors, f"{manifest.fingerprint} {number}")
 
 
 def open_shard(root: Path, manifest: Manifest, number: int, verify: bool) -> Shard | None:
     identity = f"{manifest.fingerprint} {number}" if verify else None
     tensors = read_tensors(shard_path(root, number), identity)
-    if tensors is None or set(tensors) not in ({"bits"}, {"offsets", "pairs"}):
+    if tensors is None or set(tensors) - {"roles", "origins"} not in (
+        {"bits"},
+        {"offsets", "pairs"},
+    ):
         return None
     return {name: tensor.numpy() for name, tensor in tensors.items()}
 
@@ -77,6 +96,14 @@ def decode(places: list[tuple[Shard, int]], n: int) -> tuple[np.ndarray, np.ndar
     owners, first, second = (np.concatenate(column) for column in zip(*columns, strict=True))
     order = owners.argsort(kind="stable")
     return owners[order], first[order], second[order]
+
+
+def column_of(places: list[tuple[Shard, int]], name: str) -> torch.Tensor | None:
+    """The roles or the origins of those edges, if the dataset has them."""
+    if name not in places[0][0]:
+        return None
+    parts = [shard[name][slice(*shard["offsets"][row : row + 2])] for shard, row in places]
+    return torch.from_numpy(np.concatenate(parts))
 
 
 def _pairs_at(bits: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,153 @@
+"""The observed graphs and a generator's options, as a manifest's fields and as tensors.
+
+Version 1 has room for the undirected graphs of one vertex set, and keeps their edges and names in
+the JSON. Version 2 keeps each graph, whole, in the tensors.
+"""
+
+import json
+import numbers
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import warn
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.storage.manifest import Manifest
+
+__all__ = [
+    "describe_graphs",
+    "describe_parameters",
+    "restore_graphs",
+    "restore_parameters",
+    "with_prefix",
+]
+
+Described = tuple[dict[str, Any], dict[str, Tensor]]
+
+
+def with_prefix(tensors: dict[str, Tensor], prefix: str) -> dict[str, Tensor]:
+    return {
+        name.removeprefix(prefix): value
+        for name, value in tensors.items()
+        if name.startswith(prefix)
+    }
+
+
+def _hashable(name: Any) -> Any:
+    return tuple(map(_hashable, name)) if isinstance(name, list) else name
+
+
+def _plain(value: Any) -> Any:
+    """As JSON values. Raises ``TypeError`` for anything else."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is None or isinstance(value, str | numbers.Integral | float):
+        return value
+    raise TypeError(type(value).__name__)
+
+
+def _plain_names(names: list[Any] | None) -> list[Any] | None:
+    try:
+        return _plain(names)
+    except TypeError as error:
+        warn(f"vertex names of type {error} are stored as text")
+        return [str(name) for name in names or ()]
+
+
+def _describe_values(values: dict[str, Any], prefix: str, array_prefix: str) -> Described:
+    plain, tensors = {}, {}
+    for key, value in values.items():
+        try:
+            if isinstance(value, np.ndarray) and value.dtype.kind in "bif":
+                tensors[array_prefix + key] = torch.from_numpy(value.copy())
+            elif isinstance(value, Tensor):
+                tensors[prefix + key] = value.detach().to_dense().cpu().contiguous().clone()
+            else:
+                plain[key] = _plain(value)
+        except TypeError as error:
+            warn(f"the attribute {key!r} is not stored with the dataset, as it holds a {error}")
+    return plain, tensors
+
+
+def _describe_whole(graph: Graph) -> dict[str, Tensor]:
+    attributes, tensors = _describe_values(graph.attributes, "attribute.", "attribute.")
+    of_edges, edge_tensors = _describe_values(
+        graph.edge_attributes or {}, "edge_attribute.", "edge_numbers."
+    )
+    tensors |= edge_tensors | {"pairs": graph.pairs.clone()}
+    if graph.roles is not None:
+        tensors["roles"] = graph.roles.clone()
+    names = graph.names
+    if names and all(type(name) is int and abs(name) < 2**63 for name in names):
+        tensors["names"], names = torch.from_numpy(np.array(names, np.int64)), None
+    text = json.dumps(
+        {"names": _plain_names(names), "attributes": attributes, "edge_attributes": of_edges}
+    )
+    return tensors | {"json": torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
+
+
+def describe_graphs(graphs: list[Graph], version: int) -> Described:
+    if version == 1:
+        attributes, tensors = _describe_values(
+            graphs[0].attributes if graphs else {}, "attribute.", "attribute."
+        )
+        names = _plain_names(graphs[0].names if graphs else None)
+        edges = [graph.pairs.tolist() for graph in graphs]
+        return {"observed": edges, "vertex_names": names, "attributes": attributes}, tensors
+    sizes = [
+        {"vertices": g.num_nodes, "edges": g.num_edges, "directed": g.directed} for g in graphs
+    ]
+    return {"observed": sizes}, {
+        f"observed.{number}.{name}": tensor
+        for number, graph in enumerate(graphs)
+        for name, tensor in _describe_whole(graph).items()
+    }
+
+
+def _restore_names(names: list[Any] | None) -> list[Any] | None:
+    return None if names is None else [_hashable(name) for name in names]
+
+
+def _restore_whole(num_nodes: int, tensors: dict[str, Tensor]) -> Graph:
+    plain = json.loads(tensors["json"].numpy().tobytes())
+    of_edges = plain["edge_attributes"] | with_prefix(tensors, "edge_attribute.")
+    of_edges |= {key: value.numpy() for key, value in with_prefix(tensors, "edge_numbers.").items()}
+    return Graph(
+        num_nodes,
+        tensors["pairs"],
+        tensors["names"].tolist() if "names" in tensors else _restore_names(plain["names"]),
+        plain["attributes"] | with_prefix(tensors, "attribute."),
+        tensors.get("roles"),
+        of_edges or None,
+    )
+
+
+def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph]:
+    if manifest.version == 1:
+        names = _restore_names(manifest.vertex_names)
+        attributes = (manifest.attributes or {}) | with_prefix(tensors, "attribute.")
+        pairs = (torch.tensor(edges, dtype=torch.int32).view(-1, 2) for edges in manifest.observed)
+        return [Graph(manifest.num_nodes, each, names, attributes) for each in pairs]
+    parts: list[dict[str, Tensor]] = [{} for _ in manifest.observed]
+    for key, tensor in with_prefix(tensors, "observed.").items():
+        number, _, name = key.partition(".")
+        parts[int(number)][name] = tensor
+    return [
+        _restore_whole(size["vertices"], own)
+        for size, own in zip(manifest.observed, parts, strict=True)
+    ]
+
+
+def describe_parameters(parameters: dict[str, Any]) -> Described:
+    """An option that is a tensor is stored as one, and the JSON says so."""
+    held = {name: value for name, value in parameters.items() if isinstance(value, Tensor)}
+    tensors = {f"parameter.{name}": value.clone() for name, value in held.items()}
+    return parameters | dict.fromkeys(held, "stored"), tensors
+
+
+def restore_parameters(manifest: Manifest, tensors: dict[str, Tensor]) -> dict[str, Any]:
+    return manifest.parameters | with_prefix(tensors, "parameter.")

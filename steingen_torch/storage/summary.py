@@ -1,0 +1,69 @@
+"""What a finished job tells its user."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from steingen_torch.evaluation.metrics import hamming
+from steingen_torch.evaluation.tables import show_number, text_table
+from steingen_torch.graphs.census import census
+from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
+from steingen_torch.graphs.graph import stack
+from steingen_torch.storage.job import Outcome
+from steingen_torch.storage.samples import StoredSamples
+from steingen_torch.storage.shards import survey
+
+__all__ = ["summary"]
+
+_SUMMARISED_EDGES = 2_000_000
+
+
+def summary(root: Path, count: int | None, outcome: Outcome) -> str:
+    samples = StoredSamples(root, count, verify=False)
+    manifest, done = samples.manifest, "Nothing to generate."
+    if outcome.generated:
+        rate = outcome.generated / outcome.seconds
+        done = f"Generated {outcome.generated:,} graphs in {outcome.seconds:.2f} s: "
+        done += f"{show_number(rate)} graphs/s"
+        if manifest.steps:
+            done += f", {show_number(rate * manifest.steps / 1e6)} million steps/s"
+    held = f"{manifest.num_samples:,}"
+    if faults := survey(root, manifest, manifest.num_samples, verify=False):
+        whole = max(min(faults) * manifest.shard_size, len(samples))
+        held = f"the first {whole:,} of an unfinished {held}"
+    size = "up to " * (len({graph.num_nodes for graph in samples.observed}) > 1)
+    each = "" if manifest.steps is None else f", {manifest.steps:,} steps each"
+    holds = f"{root} holds {held} graphs on {size}{manifest.num_nodes:,} vertices"
+    text = f"{done}\n{holds} (seed {manifest.seed}{each})"
+    return f"{text}\n\n{_comparison(samples)}" if samples.observed else text
+
+
+def _counts(graphs: EdgeLists, sources: EdgeLists) -> dict[str, np.ndarray]:
+    edges, two_stars, triangles = census(graphs).counts().T
+    counts = {"edges": edges, "two-stars": two_stars, "triangles": triangles}
+    if graphs.directed:
+        arcs = graphs.arc_counts.numpy()
+        counts = {"arcs": arcs, "mutual pairs": arcs - edges, "triangles": triangles}
+    kept = shared_edges(graphs, sources) / sources.edge_counts.clamp(min=1)
+    return counts | {
+        "Hamming distance / pairs": hamming(graphs, sources),
+        "share of edges kept": kept.numpy(),
+    }
+
+
+def _comparison(samples: StoredSamples) -> str:
+    observed = stack(samples.observed)
+    per_graph = int(observed.edge_counts.max()) + observed.num_nodes
+    shown = min(len(samples), 10_000, max(_SUMMARISED_EDGES // per_graph, 2))
+    sources = samples.drawn_as(torch.arange(shown)) % len(observed)
+    truths = _counts(observed, observed)
+    rows = [
+        [
+            name,
+            *map(show_number, (truths[name][sources.numpy()].mean(), column.mean(), column.std())),
+        ]
+        for name, column in _counts(samples.read(range(shown)), observed[sources]).items()
+    ]
+    scope = f"\n(over the first {shown:,} graphs)" * (shown < samples.manifest.num_samples)
+    return text_table([["", "observed", "generated mean", "std"], *rows]) + scope
