@@ -4,8 +4,10 @@ import difflib
 import inspect
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 __all__ = [
@@ -15,6 +17,7 @@ __all__ = [
     "check_flag",
     "check_integer",
     "check_number",
+    "check_path",
     "suggestion",
     "warn",
 ]
@@ -68,6 +71,12 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise SteinGenError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
+
+
+def check_path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise SteinGenError(f"{name} must be a path, not a {type(value).__name__}")
+    return Path(value).expanduser()
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from steingen_torch.cli.options import STATISTICS, device_option, json_option
 
@@ -12,12 +13,14 @@ __all__ = ["evaluate"]
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument(
+    "folder", metavar="DIR...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
 @click.option(
     "--report",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="The HTML report.  [default: DIR/report.html]",
+    help="The HTML report.  [default: DIR/report.html, or comparison.html in the first]",
 )
 @json_option
 @click.option(
@@ -27,7 +30,17 @@ __all__ = ["evaluate"]
     help="Evaluate a random subsample of this size.  [default: 10,000, and 1,000 for the "
     "test; fewer for large graphs]",
 )
-@click.option("--test/--no-test", default=True, help="Whether to run the AgraSSt test.")
+@click.option(
+    "--test/--no-test",
+    default=True,
+    help="Whether to run a Stein test. Unless asked for, a very slow one is left out.",
+)
+@click.option(
+    "--against",
+    type=click.Choice(["agrasst", "own"]),
+    default="agrasst",
+    help="The test's model: one estimated on the observed graph, or the dataset's own.",
+)
 @click.option(
     "--statistics",
     metavar=STATISTICS,
@@ -48,11 +61,24 @@ __all__ = ["evaluate"]
     "--seed", type=click.IntRange(0), metavar="N", default=0, help="For the subsample and the test."
 )
 @device_option
-def evaluate(folder: Path, report: Path | None, as_json: bool, pairs: str, **given: Any) -> None:
-    """Compare a dataset with its observed graph, and write a report."""
-    from steingen_torch.storage.report import write_report
+def evaluate(
+    folder: tuple[Path, ...],
+    report: Path | None,
+    as_json: bool,
+    pairs: str,
+    test: bool,
+    **given: Any,
+) -> None:
+    """Judge a dataset against its observed graph, and write a report.
 
-    path = report or folder / "report.html"
-    result = write_report(folder, path, pairs=int(pairs) if pairs.isdecimal() else pairs, **given)
+    Several datasets of one graph are put side by side.
+    """
+    from steingen_torch.storage.report import write_report
+    from steingen_torch.storage.samples import StoredSamples
+
+    path = report or folder[0] / ("comparison.html" if len(folder) > 1 else "report.html")
+    named = click.get_current_context().get_parameter_source("test") != ParameterSource.DEFAULT
+    given |= {"pairs": int(pairs) if pairs.isdecimal() else pairs, "test": test if named else None}
+    result = write_report([StoredSamples(each) for each in folder], path, **given)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
     click.echo(f"Report: {path}", err=as_json)

@@ -125,10 +125,12 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     "levels off.  [default: the method's own]",
 )
 @click.option(
-    "--candidates",
-    type=int,
-    metavar="M",
-    help="Draw M graphs, and keep the --samples with the smallest Stein statistic.",
+    "--candidates", type=int, metavar="M", help="Draw M graphs, and keep the best --samples."
+)
+@click.option(
+    "--select-by",
+    type=click.Choice(["stein", "fidelity"]),
+    help="What is best among --candidates.  [default: stein]",
 )
 @device_option
 @click.option("--engine", metavar="NAME", default="auto", help="auto, numba, torch or triton.")

@@ -27,7 +27,7 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
     GRAPH is a file, - for standard input, or a name, as for `generate`.
     """
     from steingen_torch.engines.dispatch import bytes_needed
-    from steingen_torch.evaluation.summaries import summarise
+    from steingen_torch.evaluation.summaries import SUMMARIES, Summarised
     from steingen_torch.generators.sampler import model_of
     from steingen_torch.generators.steingen import SteinGen
     from steingen_torch.graphs.graph import unite_vertices
@@ -40,9 +40,8 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
     first = graphs[0]
     one_size = all(other.num_nodes == first.num_nodes for other in graphs)
     generator = SteinGen(graphs if one_size else first, statistics)
-    values = {
-        name: float(column[0]) for name, column in summarise(first.edge_lists()).values.items()
-    }
+    batch = Summarised(first.edge_lists())
+    values = {name: float(SUMMARIES[name](batch)[0]) for name in list(SUMMARIES)[:10]}
     facts = {
         "files": [
             {
@@ -74,8 +73,7 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
 
 
 def _as_text(facts: dict[str, Any]) -> str:
-    from steingen_torch.evaluation.metrics import label
-    from steingen_torch.evaluation.tables import show_number, text_table
+    from steingen_torch.evaluation.tables import label, show_number, text_table
     from steingen_torch.graphs.limits import show_bytes
 
     rows = []

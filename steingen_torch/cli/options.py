@@ -44,9 +44,10 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def take_read_options(given: dict[str, Any]) -> "ReadOptions":
+def take_read_options(given: dict[str, Any], **defaults: Any) -> "ReadOptions":
     from steingen_torch.io.entries import ReadOptions
 
+    taken = {f.name: given.pop(f.name) for f in fields(ReadOptions) if f.name in given}
     return ReadOptions(
-        **{f.name: given.pop(f.name) for f in fields(ReadOptions) if f.name in given}
+        **defaults | {name: value for name, value in taken.items() if value is not None}
     )

@@ -1,6 +1,7 @@
 """Shortest paths on the CPU, by breadth-first search from 64 vertices at a time."""
 
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.native.jit import Array, kernel, poll, popcount, raw
 from steingen_torch.native.threads import STOP, run_tasks, split_evenly
 
-__all__ = ["distance_counts", "shortest_path_norms"]
+__all__ = ["distance_counts", "searched_sources", "shortest_path_norms"]
 
 
 @kernel
@@ -102,8 +103,47 @@ def _all_rows(graphs: EdgeLists, flips: Flips | None) -> np.ndarray:
     return np.concatenate(run_tasks([partial(_rows, graphs, flips, part) for part in parts], work))
 
 
+@kernel
+def _search_from(
+    source: int, starts: Array, lists: Array, queue: Array, seen: Array, counts: Array
+) -> None:
+    raw(queue)[0], raw(seen)[source] = source, 1
+    done, reached, distance = 0, 1, 0
+    while done < reached:
+        level, distance = reached, distance + 1
+        for at in range(done, level):
+            for slot in range(raw(starts)[raw(queue)[at]], raw(starts)[raw(queue)[at] + 1]):
+                v = raw(queue)[reached] = raw(lists)[slot]
+                reached += 1 - raw(seen)[v]
+                raw(seen)[v] = 1
+        counts[distance] += reached - level
+        done = level
+
+
+def searched_sources(num_nodes: int) -> int | None:
+    """From how many vertices distances are estimated; ``None`` if they are all counted."""
+    return None if num_nodes < 2**16 else 256 if num_nodes < 2**19 else 64
+
+
+def _estimate(graph: EdgeLists, count: int) -> np.ndarray:
+    n, matrix = graph.num_nodes, graph.sparse_matrix()
+
+    def search(sources: np.ndarray, control: np.ndarray) -> np.ndarray:
+        queue, counts = np.empty(n + 1, np.int32), np.zeros(n + 1)
+        for source in takewhile(lambda _: not control[STOP], sources):
+            _search_from(source, matrix.indptr, matrix.indices, queue, np.zeros(n, np.int8), counts)
+        return counts
+
+    parts = np.array_split(np.random.default_rng(0).choice(n, count, replace=False), 4)
+    return (
+        np.sum(run_tasks([partial(search, part) for part in parts], count * n), axis=0) * n / count
+    )
+
+
 def distance_counts(graphs: EdgeLists) -> np.ndarray:
     """[B, n + 1]: the unordered pairs at each finite distance; column 0 is empty."""
+    if count := searched_sources(graphs.num_nodes):
+        return np.stack([_estimate(graph, count) for graph in graphs.chunks(1)]) / 2
     return _all_rows(graphs, None) / 2
 
 

@@ -2,32 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
-from steingen_torch.engines.stream import mix
-from steingen_torch.errors import SteinGenError, check_choice, check_integer
-from steingen_torch.evaluation.summaries import DISTRIBUTIONS, summarise
-from steingen_torch.evaluation.tables import show_number, text_table
-from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
-from steingen_torch.graphs.graph import Graph, stack
-from steingen_torch.graphs.lazy import lazy_samples
-from steingen_torch.io.inputs import as_edge_lists, as_observations
+from steingen_torch.errors import check_choice
+from steingen_torch.evaluation.comparison import DISTANCES
+from steingen_torch.evaluation.construction import Origin
+from steingen_torch.evaluation.tables import label, show_number, text_table, wrapped
+from steingen_torch.evaluation.verdict import show_gap, verdict
 
-__all__ = ["Evaluation", "Row", "evaluate", "hamming", "label", "padded", "subsample"]
+__all__ = ["SHARES", "Evaluation", "Row"]
 
-_EDGES_AT_ONCE = 2**20
-_LABELS = {
-    "two_stars": "two-stars",
-    "max_degree": "maximum degree",
-    "hamming": "Hamming to observed",
-    "hamming_between": "Hamming between samples",
-    "degree_tv": "degree total variation",
-    "distinct": "share of distinct samples",
-}
+SHARES = ("distinct", "distinct_unlabelled", "novel_unlabelled")  # of all the samples together
 
 
 class Row(NamedTuple):
@@ -39,16 +27,42 @@ class Row(NamedTuple):
     undefined: int
 
 
+def _json(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Mapping[str, Row]):
-    """Maps each measure to its ``observed``, ``mean`` and ``std``, and prints as a table."""
+    """What :func:`evaluate` returns. Each measure has an ``observed``, ``mean`` and ``std``.
 
-    num_samples: int  # evaluated
+    Attributes:
+        verdict: A few plain sentences.
+        errors: A sample's mean absolute error, as a share of the observed value. Where that is 0,
+            the error is absolute.
+        baseline_errors: The same for a random graph with the observed degrees.
+        p_values: Twice the smaller tail of the samples at the observed value.
+        by_construction: The measures that the generator has ``"fixed"`` or ``"banded"``.
+        per_sample: Each measure's value in each sample.
+        num_samples: How many samples were evaluated, of ``num_available``.
+    """
+
+    num_samples: int
     num_available: int
     num_nodes: int
     per_sample: dict[str, np.ndarray]
     _rows: dict[str, Row]
     _distributions: dict[str, tuple[np.ndarray, np.ndarray]]  # observed [k], samples [B, k]
+    errors: dict[str, float] = field(default_factory=dict)
+    baseline_errors: dict[str, float] = field(default_factory=dict)
+    absolute_errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # and baseline's
+    p_values: dict[str, float] = field(default_factory=dict)
+    by_construction: dict[str, str] = field(default_factory=dict)
+    _estimates: tuple[str, ...] = ()  # what was not counted in full
+    _origin: Origin | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        added = ("errors", "baseline_errors", "absolute_errors", "p_values", "by_construction")
+        vars(self).update({name: {} for name in added} | state)  # release 0.1 had none of them
 
     def __getitem__(self, name: str) -> Row:
         return self._rows[name]
@@ -59,42 +73,77 @@ class Evaluation(Mapping[str, Row]):
     def __len__(self) -> int:
         return len(self._rows)
 
+    @property
+    def verdict(self) -> str:
+        return "\n".join(verdict(self, self._origin)) if self.errors else ""
+
+    @property
+    def distributions(self) -> list[str]:
+        return list(self._distributions)
+
     def distribution(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
         """The observed shares [k], and those of each sample [B, k]."""
         return self._distributions[check_choice("kind", kind, self._distributions)]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with ``None`` where a value is undefined."""
-        measures = {
-            name: {
-                key: None if math.isnan(value) else value for key, value in row._asdict().items()
-            }
-            for name, row in self.items()
-        }
+        tables = ("errors", "baseline_errors", "p_values", "by_construction")
         return {
+            "verdict": self.verdict,
             "num_samples": self.num_samples,
             "num_available": self.num_available,
-            "measures": measures,
+            "measures": {
+                name: {key: _json(value) for key, value in row._asdict().items()}
+                for name, row in self.items()
+            },
+            **{
+                table: {name: _json(value) for name, value in getattr(self, table).items()}
+                for table in tables
+            },
+            "estimates": list(self._estimates),
         }
 
     def cells(self) -> list[list[str]]:
-        rows = [["", "observed", "mean", "std"]]
+        """The table, as text."""
+        rows = [["", "observed", "mean", "std", "error", "if random", "p", ""]]
         for name, row in self.items():
-            observed = "" if name in ("hamming_between", "distinct") else show_number(row.observed)
-            spread = "" if name == "distinct" or math.isnan(row.std) else show_number(row.std)
-            rows.append([label(name), observed, show_number(row.mean), spread])
+            observed = "" if name in ("hamming_between", *SHARES) else show_number(row.observed)
+            spread = "" if math.isnan(row.std) else show_number(row.std)
+            gaps = [
+                show_gap(self, name, random) if name in self.errors else ""
+                for random in (False, True)
+            ]
+            has_p = name not in (*DISTANCES, *self.by_construction) and not math.isnan(
+                self.p_values.get(name, math.nan)
+            )
+            p_value = f"{self.p_values[name]:.2g}" if has_p else ""
+            rows.append(
+                [
+                    label(name),
+                    observed,
+                    show_number(row.mean),
+                    spread,
+                    *gaps,
+                    p_value,
+                    self.by_construction.get(name, ""),
+                ]
+            )
         return rows
 
     def notes(self) -> list[str]:
-        counted = f"{self.num_samples:,} samples"
+        """What a reader of the table needs to know."""
+        counted = f"{self.num_samples:,} of {self.num_available:,} samples"
         if self.num_samples < self.num_available:
             counted = (
                 f"A random subsample of {self.num_samples:,} of the {self.num_available:,} samples"
             )
-        guideline = 1 / math.sqrt(math.pi * self.num_nodes)
+        marked = ' "Fixed" and "banded" mark what the generator holds by construction.'
         return [
             f"{counted}. Hamming distances are shares of all pairs.",
-            f"The paper's guideline for the degree total variation is {guideline:.3f}.",
+            'The error is a typical sample\'s, and "if random" is that of a random graph with the '
+            "same degrees. A small p says that the observed value is unlike the samples'; a wide "
+            "spread makes it large." + marked * bool(self.by_construction),
+            *self._estimates,
             *(
                 f"The {label(name)} is undefined for {row.undefined:,} samples, which are left out."
                 for name, row in self.items()
@@ -103,107 +152,6 @@ class Evaluation(Mapping[str, Row]):
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([text_table(self.cells()), *self.notes()])
-
-
-def label(name: str) -> str:
-    return _LABELS.get(name, name.replace("_", " "))
-
-
-def padded(arrays: list[np.ndarray]) -> list[np.ndarray]:
-    """Histograms [B, k], all as wide as the widest."""
-    width = max(array.shape[1] for array in arrays)
-    return [np.pad(array, ((0, 0), (0, width - array.shape[1]))) for array in arrays]
-
-
-def hamming(graphs: EdgeLists, others: EdgeLists) -> np.ndarray:
-    """As a share of all pairs; ``others`` has one graph, or one for each."""
-    differing = graphs.edge_counts + others.edge_counts - 2 * shared_edges(graphs, others)
-    return differing.cpu().numpy() / max(num_pairs(graphs.num_nodes), 1)
-
-
-def subsample(
-    graphs: Any, most: int | None, seed: int, like: Graph
-) -> tuple[EdgeLists, torch.Tensor, int]:
-    """At most ``most`` of the graphs, their sample indices, and how many there are in all."""
-    stored = lazy_samples(graphs)
-    source = as_edge_lists(graphs, like) if stored is None else stored
-    total, chosen = len(source), torch.arange(len(source))
-    if most is not None and total > check_integer("max_samples", most, least=1):
-        random = np.random.default_rng(check_integer("seed", seed))
-        chosen = torch.from_numpy(np.sort(random.choice(total, most, replace=False)))
-    if isinstance(source, EdgeLists):
-        return source[chosen].to("cpu"), chosen, total
-    return source.read(chosen.tolist()).to("cpu"), source.drawn_as(chosen), total
-
-
-def _row(observed: float, values: np.ndarray) -> Row:
-    defined = values[~np.isnan(values)]
-    mean = float(defined.mean()) if len(defined) else math.nan
-    std = float((defined - defined[0]).std(ddof=1)) if len(defined) > 1 else math.nan
-    return Row(float(observed), mean, std, len(values) - len(defined))
-
-
-def _fingerprints(graphs: EdgeLists) -> np.ndarray:
-    hashes = mix(graphs.pair_codes() + 1)
-    return hashes.new_zeros(len(graphs)).index_add_(0, graphs.owners, hashes).numpy()
-
-
-def evaluate(
-    graphs: Any, observed: Any = None, *, max_samples: int | None = 10_000, seed: int = 0
-) -> Evaluation:
-    """Compare samples with the observed graph.
-
-    Args:
-        graphs: The samples, in any form that :class:`SteinGen` takes, or a dataset.
-        observed: The observed graph. With several, sample i is compared with graph i mod c, and
-            the observed column is their mean. (default: the dataset's own)
-        max_samples: Evaluate a random subsample of this size, and say so; ``None`` takes all.
-            (default: 10,000)
-        seed: For that subsample. (default: 0)
-    """
-    stored = lazy_samples(graphs)
-    if observed is None and (stored is None or not (observed := stored.observed)):
-        raise SteinGenError("evaluate needs the observed graph to compare the samples with")
-    references = as_observations(observed)
-    samples, indices, total = subsample(graphs, max_samples, seed, references[0])
-    sources = stack(references)
-    if samples.num_nodes != sources.num_nodes:
-        raise SteinGenError(
-            f"the samples have {samples.num_nodes} vertices, but the "
-            f"observed graph has {sources.num_nodes}"
-        )
-    truth, source_of, count = summarise(sources), indices % len(sources), len(samples)
-    size = max(_EDGES_AT_ONCE // (int(samples.edge_counts.max()) + samples.num_nodes), 1)
-    values, shares, prints = [], [], []
-    for part in torch.arange(count).split(size):
-        chunk, own = samples[part], sources[source_of[part]]
-        summary = summarise(chunk)
-        observed_degrees = truth.distributions["degree"][source_of[part].numpy()]
-        degree_gap = np.subtract(*padded([summary.distributions["degree"], observed_degrees]))
-        comparisons = {
-            "hamming": hamming(chunk, own),
-            "hamming_between": hamming(chunk, samples[(part + 1) % count])
-            if count > 1
-            else np.full(1, np.nan),
-            "edge_overlap": (shared_edges(chunk, own).double() / own.edge_counts).numpy(),
-            "degree_tv": np.abs(degree_gap).sum(1) / 2,
-        }
-        values.append(summary.values | comparisons)
-        shares.append(summary.distributions)
-        prints.append(_fingerprints(chunk))
-
-    per_sample = {
-        name: np.concatenate([chunk[name] for chunk in values]).astype(float) for name in values[0]
-    }
-    at_observed = {
-        name: _row(0, column.astype(float)).mean for name, column in truth.values.items()
-    }
-    at_observed |= {"hamming": 0, "hamming_between": math.nan, "edge_overlap": 1, "degree_tv": 0}
-    rows = {name: _row(at_observed[name], column) for name, column in per_sample.items()}
-    rows["distinct"] = Row(math.nan, len(np.unique(np.concatenate(prints))) / count, math.nan, 0)
-    distributions = {}
-    for name in DISTRIBUTIONS:
-        first, *rest = padded([truth.distributions[name], *(chunk[name] for chunk in shares)])
-        distributions[name] = (first.mean(0), np.concatenate(rest))
-    return Evaluation(count, total, samples.num_nodes, per_sample, rows, distributions)
+        return "\n\n".join(
+            [wrapped(self.verdict), text_table(self.cells()), wrapped("\n".join(self.notes()))]
+        ).lstrip()

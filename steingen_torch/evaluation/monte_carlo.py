@@ -13,10 +13,12 @@ from steingen_torch.evaluation.stein import Design, stein_statistics
 from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.graph import stack
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["Null", "SteinTest", "agrasst_test", "gkss_test"]
 
+_OBSERVED_TESTED = 15
 _TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
 
 
@@ -44,7 +46,13 @@ class Null:
 
 @dataclass(frozen=True, eq=False)
 class SteinTest:
-    """Each graph's squared statistic, p-value and decision."""
+    """What :func:`gkss_test` and :func:`agrasst_test` return.
+
+    Attributes:
+        statistic, p_value, reject: For each graph: its squared statistic, and the decision.
+        rejection_rate: The share of graphs rejected. It means nothing where there is a ``problem``.
+        null: Pass it as ``null=`` to test more graphs without drawing it again.
+    """
 
     statistic: Tensor
     p_value: Tensor
@@ -52,6 +60,14 @@ class SteinTest:
     alpha: float
     two_sided: bool
     null: Null
+    observed_rejected: bool = False  # whether the test rejects the graph that its model came from
+
+    @property
+    def problem(self) -> str | None:
+        """Why the decisions say nothing about the graphs, or ``None`` if the test is sound."""
+        if self.null.problem is None and self.observed_rejected:
+            return "it rejects the observed graph itself, so its model does not fit that graph"
+        return self.null.problem
 
     @property
     def rejection_rate(self) -> float:
@@ -71,18 +87,21 @@ class SteinTest:
             "resampled_pairs": self.num_pairs,
             "null_graphs": len(self.null.statistics),
             "null_problem": self.null.problem,
+            "reliable": self.problem is None,
+            "problem": self.problem,
             "statistic": self.statistic.tolist(),
             "p_value": self.p_value.tolist(),
             "reject": self.reject.tolist(),
         }
 
     def __repr__(self) -> str:
+        if self.problem:
+            return f"no rejection rate, as the test is unsound here: {self.problem}"
         return (
             f"{int(self.reject.sum()):,} of {len(self.reject):,} graphs rejected "
             f"({self.rejection_rate:.1%}) at level {self.alpha:g}; "
             f"{'two' if self.two_sided else 'one'}-sided, {self.null.design}, "
             f"{len(self.null.statistics):,} null graphs"
-            + (f". Unreliable: {self.null.problem}" if self.null.problem else "")
         )
 
 
@@ -153,15 +172,29 @@ def gkss_test(
             model, design, check_integer("null", null, least=1), seed, batch.device
         )
     null.check_serves(judge, design)
-    if null.problem:
-        warn(f"{null.problem}, so this test says little; try fewer statistics")
     if (1 + two_sided) / (1 + len(null.statistics)) > alpha:
         warn(
             f"with {len(null.statistics)} null graphs no p-value can reach {alpha:g}; raise `null`"
         )
     statistics = stein_statistics(batch, judge, design, seed)
     p_values = _p_values(statistics, null.statistics, two_sided)
-    return SteinTest(statistics, p_values, p_values <= alpha, alpha, two_sided, null)
+    rejected = False
+    if judge.observed:
+        own = stein_statistics(
+            stack(judge.observed[:_OBSERVED_TESTED]).to(batch.device),
+            judge,
+            design,
+            seed,
+            len(batch),
+        )
+        rejected = bool(_p_values(own, null.statistics, two_sided).median() <= alpha)
+    result = SteinTest(statistics, p_values, p_values <= alpha, alpha, two_sided, null, rejected)
+    if result.problem:
+        warn(
+            f"this test is unsound, whatever the graphs under test are like: {result.problem}; "
+            "judge samples with evaluate, or one graph with conditional_test"
+        )
+    return result
 
 
 def agrasst_test(

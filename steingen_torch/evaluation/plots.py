@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from steingen_torch.errors import SteinGenError
 from steingen_torch.evaluation.metrics import Evaluation
+from steingen_torch.evaluation.tables import label
+from steingen_torch.evaluation.triads import CONNECTED_TRIADS
+from steingen_torch.evaluation.verdict import gap, is_judged, limit
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.io.inputs import as_graph
 
@@ -19,6 +23,7 @@ __all__ = [
     "draw",
     "layout",
     "plain_text",
+    "plot_errors",
     "plot_fidelity_diversity",
     "plot_goodness_of_fit",
     "plot_graph",
@@ -29,6 +34,8 @@ _AXES = {
     "degree": ("degree", "share of vertices"),
     "shared_partners": ("edgewise shared partners", "share of edges"),
     "distance": ("shortest-path distance", "share of pairs"),
+    "in_degree": ("in-degree", "share of vertices"),
+    "out_degree": ("out-degree", "share of vertices"),
 }
 _MOST_BOXES = 30
 
@@ -38,6 +45,8 @@ def _axis(ax: "Axes | None") -> "Axes":
         import matplotlib.pyplot as plt
 
         ax = plt.gca()
+    if not hasattr(ax, "spines"):
+        raise SteinGenError(f"ax must be a matplotlib axis, not a {type(ax).__name__}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -97,10 +106,86 @@ def draw(graph: Graph, positions: np.ndarray, observed: Graph | None, ax: "Axes"
 
 
 def plot_graph(graph: Any, like: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw a graph. Edges that the observed graph ``like`` lacks are orange."""
+    """Draw a graph, without its direction.
+
+    Args:
+        graph: In any form that :class:`SteinGen` takes.
+        like: The observed graph. Edges that it lacks are orange. (default: ``None``)
+        ax: (default: the current axis)
+
+    Example:
+        >>> ax = sg.plot_graph(sg.ConservedSteinGen("karate").sample()[0], like="karate")
+    """
     observed = None if like is None else as_graph(like)
     drawn = as_graph(graph) if observed is None else match_vertices([as_graph(graph)], observed)[0]
     return draw(drawn, layout(drawn), observed, _axis(ax))
+
+
+def _checked(evaluation: Any) -> Evaluation:
+    if not isinstance(evaluation, Evaluation):
+        raise SteinGenError(f"this plots what evaluate returns, not a {type(evaluation).__name__}")
+    return evaluation
+
+
+def _plot_triads(observed: np.ndarray, samples: np.ndarray, ax: "Axes") -> "Axes":
+    places, (low, middle, high) = (
+        np.arange(len(observed)),
+        np.quantile(samples, [0.025, 0.5, 0.975], axis=0),
+    )
+    ax.bar(
+        places,
+        middle,
+        color="#cfe0f1",
+        edgecolor=BLUE,
+        linewidth=0.8,
+        label="samples (median and 95%)",
+    )
+    ax.vlines(places, low, high, color=BLUE)
+    ax.plot(places, observed, "k.", label="observed", zorder=3)
+    ax.set_xticks(places, CONNECTED_TRIADS, rotation=90)
+    ax.set(yscale="symlog", xlabel="connected triads", ylabel="count")
+    ax.set_ylim(0, 30 * max(high.max(), observed.max(), 1))
+    ax.legend(frameon=False, fontsize="small", loc="upper right")
+    return ax
+
+
+def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
+    """Each measure's error in a typical sample, as a multiple of what counts as close."""
+    first = next(iter(evaluations.values()))
+    names = [
+        name
+        for name in first.errors
+        if is_judged(name) and all(name in each.errors for each in evaluations.values())
+    ]
+    ax, places = _axis(ax), np.arange(len(names))
+
+    def multiples(result: Evaluation, random: bool = False) -> np.ndarray:
+        return np.array([gap(result, name, random) / limit(result, name) for name in names])
+
+    ax.axvspan(-0.15, 1, color="#e8f3e8", label="close")
+    ax.plot(multiples(first, True), places, "x", color=_GREY, label="random, same degrees")
+    for number, (name, result) in enumerate(evaluations.items()):
+        shift = 0.5 * (number - (len(evaluations) - 1) / 2) / len(evaluations)
+        ax.plot(
+            multiples(result),
+            places + shift,
+            "o",
+            color=f"C{number}",
+            markersize=5,
+            label=f" {plain_text(name)}",
+        )
+    ax.set_xscale("symlog", linthresh=1)
+    ax.set_xlim(-0.15, 1.3 * max(ax.get_xlim()[1], 10))
+    ax.set_xticks(
+        ticks := [tick for tick in (0, 1, 3, 10, 30, 100, 1000) if tick <= ax.get_xlim()[1]],
+        map(str, ticks),
+    )
+    ax.set_yticks(places, [plain_text(label(name)) for name in names])
+    ax.set_xlabel("error, in multiples of what counts as close (mostly 10%)")
+    ax.grid(axis="y", color="#eeeeee")
+    ax.invert_yaxis()
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
 
 
 def plot_goodness_of_fit(
@@ -108,9 +193,19 @@ def plot_goodness_of_fit(
 ) -> "Axes":
     """Box plots of the samples' distribution under the observed one, as in statnet's ``gof``.
 
-    ``kind`` is ``"degree"``, ``"shared_partners"`` or ``"distance"``.
+    Args:
+        evaluation: What :func:`evaluate` returned.
+        kind: ``"degree"``, ``"shared_partners"`` or ``"distance"``; for directed graphs also
+            ``"in_degree"``, ``"out_degree"`` or ``"triads"``. (default: ``"degree"``)
+        ax: (default: the current axis)
+
+    Example:
+        >>> result = sg.evaluate(sg.ConservedSteinGen("karate").sample(50), "karate")
+        >>> ax = sg.plot_goodness_of_fit(result, "distance")
     """
-    observed, samples = evaluation.distribution(kind)
+    observed, samples = _checked(evaluation).distribution(kind)
+    if kind == "triads":
+        return _plot_triads(observed, samples, _axis(ax))
     first = int(kind == "distance")  # its column 0 holds the pairs that are not connected
     both = np.vstack([observed, samples])
     seen = np.flatnonzero((observed > 0) | (np.quantile(samples, 0.975, axis=0) > 0))
@@ -153,8 +248,19 @@ def plot_goodness_of_fit(
 def plot_fidelity_diversity(
     evaluations: Evaluation | Mapping[str, Evaluation], ax: "Axes | None" = None
 ) -> "Axes":
-    """Fidelity against diversity, for one evaluation or several by name. Upper right is best."""
-    named = {"samples": evaluations} if isinstance(evaluations, Evaluation) else evaluations
+    """The paper's plot of fidelity against diversity. Its distance counts lost edges too.
+
+    Args:
+        evaluations: What :func:`evaluate` returned, or several of them by name.
+        ax: (default: the current axis)
+
+    Example:
+        >>> result = sg.evaluate(sg.SteinGen("karate").sample(50), "karate")
+        >>> ax = sg.plot_fidelity_diversity({"SteinGen": result})
+    """
+    is_named = isinstance(evaluations, Mapping) and not isinstance(evaluations, Evaluation)
+    given: Any = evaluations if is_named else {"samples": evaluations}
+    named = {name: _checked(evaluation) for name, evaluation in given.items()}
     ax = _axis(ax)
     for number, (name, evaluation) in enumerate(named.items()):
         x, y = evaluation.per_sample["hamming"], 1 - evaluation.per_sample["degree_tv"]

@@ -1,61 +1,174 @@
-"""One self-contained HTML page about a set of samples."""
+"""The findings on one set of samples or several, as text, JSON or one self-contained HTML page."""
 
 import base64
 import io
-from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib import resources
-
-import jinja2
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from steingen_torch.evaluation import plots
-from steingen_torch.evaluation.metrics import Evaluation
+from steingen_torch.evaluation.metrics import SHARES, Evaluation
 from steingen_torch.evaluation.monte_carlo import SteinTest
-from steingen_torch.evaluation.summaries import DISTRIBUTIONS
+from steingen_torch.evaluation.tables import label, show_number, show_share, text_table, wrapped
+from steingen_torch.evaluation.verdict import show_gap
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 
-__all__ = ["render_report"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Findings", "Report"]
+
+_DRAWN_EDGES = 200_000
 
 
-def _embedded(figure: Figure) -> str:
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """On one set of samples."""
+
+    settings: dict[str, object]
+    evaluation: Evaluation | None  # None without an observed graph
+    observed: Graph | None
+    examples: EdgeLists
+    test: SteinTest | None = None
+    test_name: str = "AgraSSt"
+    test_scope: dict[str, Any] | None = None  # for the JSON
+    no_test: str | None = None  # why not, if one was wanted
+
+    def to_dict(self) -> dict[str, Any]:
+        outcome = self.test and self.test.to_dict() | (self.test_scope or {})
+        return ({} if self.evaluation is None else self.evaluation.to_dict()) | {"test": outcome}
+
+    @property
+    def test_line(self) -> str:
+        outcome = self.test or (self.no_test and f"not run, as {self.no_test}")
+        return f"{self.test_name}: {outcome}." if outcome else ""
+
+
+def _figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def _embedded(figure: "Figure") -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _graphs(observed: Graph, samples: EdgeLists) -> Figure:
-    figure = Figure(figsize=(12, 3.2), layout="constrained")
-    drawn = [observed, *(Graph(observed.num_nodes, sample.pairs) for sample in samples.chunks(1))]
-    for number, (graph, ax) in enumerate(zip(drawn, figure.subplots(1, len(drawn)), strict=True)):
-        plots.draw(graph, plots.layout(graph), observed, ax)
-        ax.set_title(
-            f"{'sample' if number else 'observed'}: {graph.num_edges:,} edges", fontsize=11
-        )
-    return figure
+def _graphs(findings: Findings) -> str | None:
+    drawn = [("sample", Graph(each.num_nodes, each.pairs)) for each in findings.examples.chunks(1)]
+    drawn = [("observed", findings.observed), *drawn] if findings.observed else drawn
+    if max(graph.num_edges + graph.num_nodes for _, graph in drawn) > _DRAWN_EDGES:
+        return None
+    figure = _figure(12, 3.2)
+    for (name, graph), ax in zip(
+        drawn, figure.subplots(1, len(drawn), squeeze=False)[0], strict=True
+    ):
+        plots.draw(graph, plots.layout(graph), findings.observed, ax)
+        ax.set_title(f"{name}: {graph.num_edges:,} edges", fontsize=11)
+    return _embedded(figure)
 
 
-def render_report(
-    title: str,
-    settings: Mapping[str, object],
-    evaluation: Evaluation,
-    test: SteinTest | None,
-    observed: Graph,
-    examples: EdgeLists,
-) -> str:
-    fit = Figure(figsize=(12, 3.4), layout="constrained")
-    for kind, ax in zip(DISTRIBUTIONS, fit.subplots(1, 3), strict=True):
+def _fit(evaluation: Evaluation | None) -> str | None:
+    if evaluation is None:
+        return None
+    rows = len(evaluation.distributions) // 3
+    figure = _figure(12, 3.4 * rows)
+    for kind, ax in zip(evaluation.distributions, figure.subplots(rows, 3).flat, strict=True):
         plots.plot_goodness_of_fit(evaluation, kind, ax)
-    frontier = Figure(figsize=(6, 4.4), layout="constrained")
-    plots.plot_fidelity_diversity(evaluation, frontier.subplots())
-    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    return jinja2.Template(source, autoescape=True).render(
-        title=title,
-        settings=settings,
-        cells=evaluation.cells(),
-        notes=evaluation.notes(),
-        test=test,
-        graphs=_embedded(_graphs(observed, examples)),
-        fit=_embedded(fit),
-        frontier=_embedded(frontier),
-    )
+    return _embedded(figure)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What :func:`write_report` returns. It prints as ``steingen evaluate`` does.
+
+    Attributes:
+        evaluations: The :class:`Evaluation` of each set of samples, by name.
+        tests: Likewise each :class:`SteinTest`, or ``None`` where none was run.
+    """
+
+    _findings: dict[str, Findings]
+
+    @property
+    def evaluations(self) -> dict[str, Evaluation]:
+        return {name: each.evaluation for name, each in self._findings.items() if each.evaluation}
+
+    @property
+    def tests(self) -> dict[str, SteinTest | None]:
+        return {name: each.test for name, each in self._findings.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. Several sets of samples come by name, under ``"datasets"``."""
+        each = {name: findings.to_dict() for name, findings in self._findings.items()}
+        return {"datasets": each} if len(each) > 1 else next(iter(each.values()))
+
+    def _side_by_side(self) -> list[list[str]]:
+        results = list(self.evaluations.values())
+        rows = [["error of a typical sample", "observed", *self.evaluations, "if random"]]
+        for name in (name for name in results[0].errors if all(name in each for each in results)):
+            gaps = (
+                f"{each.by_construction.get(name, '')} {show_gap(each, name)}".lstrip()
+                for each in results
+            )
+            rows.append(
+                [
+                    label(name),
+                    show_number(results[0][name].observed),
+                    *gaps,
+                    show_gap(results[0], name, True),
+                ]
+            )
+        for name in ("edge_overlap", "new_edges", *SHARES):
+            rows.append([label(name), "", *(show_share(each[name].mean) for each in results), ""])
+        return [
+            *rows,
+            [
+                "samples seen",
+                "",
+                *(f"{each.num_samples:,} of {each.num_available:,}" for each in results),
+                "",
+            ],
+        ]
+
+    def __repr__(self) -> str:
+        if len(self._findings) == 1:
+            (findings,) = self._findings.values()
+            return "\n\n".join(
+                filter(None, [str(findings.evaluation or ""), wrapped(findings.test_line)])
+            )
+        verdicts = [
+            wrapped(f"{name}: {result.verdict}\n{self._findings[name].test_line}".strip())
+            for name, result in self.evaluations.items()
+        ]
+        return "\n\n".join([*verdicts, text_table(self._side_by_side())])
+
+    def to_html(self) -> str:
+        """One page that needs no other file."""
+        import jinja2
+
+        errors = None
+        if results := self.evaluations:
+            figure = _figure(
+                10,
+                1
+                + 0.24
+                * sum(
+                    not name.startswith("triads") for name in next(iter(results.values())).errors
+                ),
+            )
+            plots.plot_errors(results, figure.subplots())
+            errors = _embedded(figure)
+        sections = [
+            {"name": name, "findings": each, "graphs": _graphs(each), "fit": _fit(each.evaluation)}
+            for name, each in self._findings.items()
+        ]
+        source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+        return jinja2.Template(source, autoescape=True).render(
+            title=", ".join(self._findings),
+            sections=sections,
+            errors=errors,
+            comparison=self._side_by_side() if len(sections) > 1 else None,
+        )

@@ -1,9 +1,23 @@
 """Numbers and tables as text."""
 
 import math
+import textwrap
 from collections.abc import Sequence
+from functools import partial
 
-__all__ = ["show_number", "text_table"]
+__all__ = ["in_words", "label", "show_number", "show_share", "text_table", "wrapped"]
+
+_LABELS = {
+    "two_stars": "two-stars",
+    "four_cycles": "four-cycles",
+    "max_degree": "maximum degree",
+    "hamming": "Hamming to observed",
+    "hamming_between": "Hamming between samples",
+    "degree_tv": "degree total variation",
+    "distinct": "share of distinct samples",
+    "distinct_unlabelled": "the same, up to isomorphism",
+    "novel_unlabelled": "share not isomorphic to observed",
+}
 
 
 def show_number(value: float) -> str:
@@ -24,3 +38,24 @@ def text_table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def label(name: str) -> str:
+    """A measure's name in a sentence or a table."""
+    if name.startswith("homophily_"):
+        return f"homophily by {name.removeprefix('homophily_')}"
+    return _LABELS.get(name, name.replace("_", " "))
+
+
+def show_share(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.0995 or 0.995 <= share < 1 else f"{share:,.0%}"
+
+
+def in_words(items: Sequence[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+
+
+def wrapped(text: str) -> str:
+    """Each line as a paragraph for the terminal."""
+    fill = partial(textwrap.fill, width=100, subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(map(fill, text.split("\n")))

@@ -17,6 +17,8 @@ SUMMARIES = (
     *("edges", "density", "two_stars", "triangles", "mean_shortest_path", "largest_component"),
     *("assortativity", "transitivity", "max_degree", "mean_local_clustering"),
     *("hamming", "hamming_between", "edge_overlap", "degree_tv", "distinct"),
+    *("four_cycles", "largest_core", "modularity", "spectral_distance", "new_edges"),
+    *("distinct_unlabelled", "novel_unlabelled"),
 )
 COEFFICIENTS = ("beta_edges", "beta_two_stars", "beta_triangles")
 _MEASURES = (

@@ -7,8 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from steingen_torch.evaluation.metrics import label
-from steingen_torch.evaluation.tables import show_number
+from steingen_torch.evaluation.tables import label, show_number
 from steingen_torch.experiments.aggregate import Cell, Results, aggregate
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.figures import draw_figure

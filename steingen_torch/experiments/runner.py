@@ -12,9 +12,10 @@ import torch
 
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, SteinGenWarning
-from steingen_torch.evaluation.metrics import evaluate
+from steingen_torch.evaluation.assess import assess
 from steingen_torch.evaluation.monte_carlo import Null, gkss_test
 from steingen_torch.evaluation.selection import best_indices
+from steingen_torch.evaluation.subsample import subject_of
 from steingen_torch.experiments.config import COEFFICIENTS, SUMMARIES, TRUE_MODEL, Config, Entry
 from steingen_torch.generators import registry
 from steingen_torch.generators.base import Generator
@@ -105,7 +106,8 @@ class _Network:
         values = {}
         if set(self.config.measures) & set(SUMMARIES):
             values = {
-                name: (row.mean, row.std) for name, row in evaluate(samples, observed).items()
+                name: (row.mean, row.std)
+                for name, row in assess(subject_of(samples, observed), None, 0).items()
             }
         for name in self.config.measures:
             if name.startswith("rejected_"):

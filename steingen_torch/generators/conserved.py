@@ -178,7 +178,7 @@ class ConservedSteinGen(ChainGenerator):
     def _find_communities(self, state: State | None) -> Tensor:
         if state is not None:
             return fitted(state, "communities", (int(self._starts.sizes.sum()),)).long()
-        return torch.cat([detect_communities(graph) for graph in self._starts.chunks(1)])
+        return torch.cat([detect_communities(graph)[0] for graph in self._starts.chunks(1)])
 
     @cached_property
     def _classes(self) -> list[Tensor] | None:

@@ -1,7 +1,7 @@
 """The form in which batches of graphs travel between the layers of the package."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ __all__ = [
     "offsets_of",
     "opposite",
     "ranges",
+    "shared_arcs",
     "shared_edges",
 ]
 
@@ -72,6 +73,16 @@ class EdgeLists:
         if sizes is None:
             sizes = torch.full_like(counts, adjacency.shape[-1])
         return cls(sizes, offsets_of(counts), entries[:, 1:].int().contiguous())
+
+    @classmethod
+    def from_directed(cls, adjacency: Tensor) -> "EdgeLists":
+        graphs = cls.from_adjacency(adjacency | adjacency.mT)
+        first, second = graphs.pairs.long().T
+        forward, backward = (
+            adjacency[graphs.owners, first, second],
+            adjacency[graphs.owners, second, first],
+        )
+        return replace(graphs, roles=(OUT * ~backward + IN * ~forward).to(torch.int8))
 
     @classmethod
     def concatenate(cls, parts: Sequence["EdgeLists"]) -> "EdgeLists":
@@ -183,11 +194,18 @@ class EdgeLists:
         n = self.num_nodes if num_nodes is None else num_nodes
         return self.write_into(torch.zeros(len(self), n, n, dtype=torch.bool, device=self.device))
 
+    def joint_pairs(self) -> np.ndarray:
+        """``pairs``, with vertex v of graph b numbered b n + v."""
+        pairs = self.pairs.cpu().numpy()
+        return (
+            pairs if len(self) == 1 else pairs + self.num_nodes * self.owners.cpu().numpy()[:, None]
+        )
+
     def sparse_matrix(self) -> Any:
         """A SciPy CSR matrix with the graphs along its diagonal, directions ignored."""
         from scipy import sparse
 
-        ends = (self.pairs + (self.owners * self.num_nodes).int()[:, None]).cpu().numpy()
+        ends = self.joint_pairs()
         shape = (len(self) * self.num_nodes,) * 2
         upper = sparse.csr_matrix((np.ones(len(ends), np.float32), tuple(ends.T)), shape=shape)
         return upper + upper.T
@@ -218,6 +236,19 @@ def _set_cells(offsets: Array, pairs: Array, n: int, cells: Array) -> None:
         for edge in range(offsets[graph], offsets[graph + 1]):
             i, j = raw(pairs)[2 * edge], raw(pairs)[2 * edge + 1]
             raw(cells)[(graph * n + i) * n + j] = raw(cells)[(graph * n + j) * n + i] = 1
+
+
+def shared_arcs(graphs: EdgeLists, others: EdgeLists) -> Tensor:
+    """As :func:`shared_edges`, but an edge counts twice, and a direction must match."""
+    if not graphs.directed and not others.directed:
+        return 2 * shared_edges(graphs, others)
+    listed = (
+        EdgeLists(
+            each.sizes, offsets_of(each.arc_counts), torch.stack(each.arcs(), 1) % each.num_nodes
+        )
+        for each in (graphs, others)
+    )
+    return shared_edges(*listed)
 
 
 def shared_edges(graphs: EdgeLists, others: EdgeLists) -> Tensor:

@@ -107,17 +107,21 @@ def two_sides(graph: EdgeLists) -> Tensor | None:
     return None if (own == copy).any() else torch.from_numpy(own > copy).long()
 
 
-def detect_communities(graph: EdgeLists) -> Tensor:
-    """A Louvain partition with a fixed seed, directions ignored."""
+def detect_communities(graphs: EdgeLists) -> Tensor:
+    """int64 [B, n]: a seeded Louvain partition of each graph, directions ignored."""
+    from scipy import sparse
     from sknetwork.clustering import Louvain
 
-    if len(graph.pairs) == 0:
-        return torch.arange(graph.num_nodes)
-    louvain = Louvain(
-        modularity="newman",
-        shuffle_nodes=True,
-        random_state=0,
-        return_probs=False,
-        return_aggregate=False,
-    )
-    return torch.from_numpy(louvain.fit_predict(graph.sparse_matrix())).long()
+    count, n = len(graphs), graphs.num_nodes
+    if len(graphs.pairs) == 0:
+        return torch.arange(n).repeat(count, 1)
+    # Louvain visits vertices in order, and a file's own order would sway it.
+    shuffled = torch.from_numpy(np.random.RandomState(0).permutation(n))
+    pairs = shuffled.int()[graphs.pairs.cpu().long()]
+    matrix = EdgeLists(graphs.sizes.cpu(), graphs.offsets.cpu(), pairs).sparse_matrix()
+    # Side by side with equal weights, at this resolution, each is partitioned as if it were alone.
+    edges = graphs.edge_counts.cpu().numpy()
+    if count > 1:
+        matrix = sparse.diags((1 / np.maximum(edges, 1)).repeat(n)) @ matrix
+    louvain = Louvain(np.count_nonzero(edges), "newman", return_probs=False, return_aggregate=False)
+    return torch.from_numpy(louvain.fit_predict(matrix)).long().view(count, n)[:, shuffled]

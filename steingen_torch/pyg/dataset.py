@@ -4,19 +4,19 @@ import copy
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch_geometric.data import Data, Dataset
 
-from steingen_torch.errors import SteinGenError
+from steingen_torch.errors import SteinGenError, check_path
 from steingen_torch.generators.base import Generator
 from steingen_torch.generators.sampler import sampler_of
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.graphs.lazy import LazySamples, lazy_samples
+from steingen_torch.graphs.lazy import LazySamples, SomeSamples, lazy_samples
 from steingen_torch.graphs.outputs import by_source, pyg_edges, pyg_graph
 from steingen_torch.io.inputs import as_edge_lists
 from steingen_torch.storage.job import generate
@@ -77,7 +77,7 @@ class SteinGenDataset(Dataset):
         progress: bool = True,
         resume: bool = False,
     ) -> None:
-        folder = Path(root).expanduser()
+        folder = check_path("root", root)
         if generator is not None or resume:
             request = Request(
                 None if generator is None else sampler_of(generator),
@@ -150,21 +150,24 @@ class SteinGenDataset(Dataset):
         return graphs
 
 
-@lazy_samples.register(SteinGenDataset)
-class _View(LazySamples):
-    """The graphs that iterating over a dataset would give."""
+class _Transformed(SomeSamples):
+    def __init__(self, stored: StoredSamples, dataset: SteinGenDataset) -> None:
+        super().__init__(stored, dataset.indices())
+        self.dataset = dataset
+        self.likes = [replace(like, edge_attributes=None) for like in self.likes]
 
-    def __init__(self, dataset: SteinGenDataset) -> None:
-        self.dataset, self.stored = dataset, dataset._samples  # noqa: SLF001 (its own view)
-        self.observed, self.indices = self.stored.observed, dataset.indices()
-
-    def __len__(self) -> int:
-        return len(self.indices)
+    def origin(self) -> None:
+        return None
 
     def read(self, positions: Sequence[int]) -> EdgeLists:
-        if self.dataset.transform is not None:
-            return as_edge_lists([self.dataset[position] for position in positions])
-        return self.stored.read([self.indices[position] for position in positions])
+        directed = any(like.directed for like in self.likes)
+        return as_edge_lists([self.dataset[position] for position in positions], None, directed)
 
-    def drawn_as(self, positions: torch.Tensor) -> torch.Tensor:
-        return self.stored.drawn_as(torch.tensor([self.indices[at] for at in positions.tolist()]))
+
+@lazy_samples.register(SteinGenDataset)
+def _of_dataset(dataset: SteinGenDataset) -> LazySamples:
+    """The graphs that iterating over it would give."""
+    stored = dataset._samples  # noqa: SLF001 (the one way in)
+    if dataset.transform is None:
+        return SomeSamples(stored, dataset.indices())
+    return _Transformed(stored, dataset)

@@ -29,6 +29,7 @@ __all__ = ["DifferentJob", "check_count", "check_same_job", "new_manifest"]
 # A shard is what a crash loses and what memory holds, so both its steps and its edges are bounded.
 _SHARD_GRAPHS, _SHARD_EDGES = 10_000, 2**22
 _SHARD_STEPS, _SHARD_AT_LEAST = {1: 4 * 10**9, 2: 2**28}, {1: 16, 2: 1}  # by format version
+_BY_FIDELITY = "selection_by_fidelity"
 
 
 class DifferentJob(SteinGenError):
@@ -64,9 +65,18 @@ def new_manifest(
     fields, tensors = describe_graphs(sampler.observed, version)
     parameters, held = describe_parameters(sampler.parameters())
     tensors |= held | {f"state.{name}": value for name, value in sampler.state_dict().items()}
+    if request.select_by and request.candidates is None:
+        raise SteinGenError("--select-by needs --candidates")
+    if request.select_by == "fidelity":
+        tensors[_BY_FIDELITY] = torch.ones(1, dtype=torch.bool)
     if request.candidates is not None:
         tensors["selection"] = best_indices(
-            sampler, count, request.candidates, run, request.progress
+            sampler,
+            count,
+            request.candidates,
+            run,
+            request.progress,
+            by=request.select_by or "stein",
         ).clone()
     manifest = Manifest(
         num_samples=count,
@@ -145,5 +155,9 @@ def check_same_job(
         compare("the steps", manifest.steps, request.run(sampler, 0, request.steps).steps)
     if request.candidates is not None or request.sampler is not None:
         compare("the candidates", manifest.candidates, request.candidates)
+    if request.select_by is not None:
+        compare(
+            "the selection", "fidelity" if _BY_FIDELITY in tensors else "stein", request.select_by
+        )
     if manifest.candidates is not None and request.num_samples is not None:
         compare("the number selected", manifest.num_samples, request.num_samples)

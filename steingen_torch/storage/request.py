@@ -33,6 +33,7 @@ class Request:
     seed: int | None = None
     steps: int | str | None = None
     candidates: int | None = None
+    select_by: str | None = None
     device: Any = None
     engine: str = "auto"
     batch_size: int | None = None

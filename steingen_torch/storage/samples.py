@@ -9,14 +9,13 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_integer
-from steingen_torch.generators.sampler import Sampler
+from steingen_torch.generators import registry
+from steingen_torch.generators.base import Generator
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import LazySamples
 from steingen_torch.storage.checked_files import digest, read_tensors
 from steingen_torch.storage.manifest import TENSORS, Manifest
-from steingen_torch.storage.recipe import restore_graphs, restore_parameters
-from steingen_torch.storage.request import stored_sampler
+from steingen_torch.storage.recipe import restore_graphs, restore_parameters, with_prefix
 from steingen_torch.storage.shards import Shard, column_of, decode, open_shard, shard_path, survey
 
 __all__ = ["StoredSamples", "stored_tensors"]
@@ -47,22 +46,19 @@ class StoredSamples(LazySamples):
             )
         self._refuse_faults(root, survey(root, self.manifest, count, verify), count)
         self.observed = restore_graphs(self.manifest, tensors)
+        self.likes = self.observed if self.manifest.version > 1 else self.observed[:1]
         self._tensors, self._selection = tensors, tensors.get("selection")
         self._indices = range(count)
         self._mapped: dict[int, Shard] = {}
         self._stamps = {n: self._stamp(n) for n in range(-(-count // self.manifest.shard_size))}
 
-    @property
-    def likes(self) -> list[Graph]:
-        """Sample i has the names and features of entry i mod c."""
-        return self.observed if self.manifest.version > 1 else self.observed[:1]
+    def origin(self) -> tuple[str, dict[str, Any]]:
+        return self.manifest.method, restore_parameters(self.manifest, self._tensors)
 
-    def parameters(self) -> dict[str, Any]:
-        return restore_parameters(self.manifest, self._tensors)
-
-    def sampler(self) -> Sampler:
-        """Of the generator that made the samples."""
-        return stored_sampler(self.manifest, self._tensors)
+    def generator(self) -> Generator:
+        """The one that made the samples."""
+        state = with_prefix(self._tensors, "state.")
+        return registry.build(self.manifest.method, self.observed, self.origin()[1], state)
 
     def _stamp(self, number: int) -> tuple[int, ...]:
         try:
@@ -94,7 +90,7 @@ class StoredSamples(LazySamples):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.observed, self._stamps, self._tensors = state.get("_observed", []), {}, {}  # from 0.1
-        vars(self).update(state)
+        vars(self).update({"likes": self.observed[:1]} | state)
 
     def drawn_as(self, indices: Tensor) -> Tensor:
         """The generator's own indices of these samples, which differ after a selection."""

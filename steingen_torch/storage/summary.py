@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from steingen_torch.evaluation.metrics import hamming
+from steingen_torch.evaluation.comparison import hamming
 from steingen_torch.evaluation.tables import show_number, text_table
 from steingen_torch.graphs.census import census
-from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
+from steingen_torch.graphs.edge_lists import EdgeLists, shared_arcs
 from steingen_torch.graphs.graph import stack
 from steingen_torch.storage.job import Outcome
 from steingen_torch.storage.samples import StoredSamples
@@ -45,7 +45,7 @@ def _counts(graphs: EdgeLists, sources: EdgeLists) -> dict[str, np.ndarray]:
     if graphs.directed:
         arcs = graphs.arc_counts.numpy()
         counts = {"arcs": arcs, "mutual pairs": arcs - edges, "triangles": triangles}
-    kept = shared_edges(graphs, sources) / sources.edge_counts.clamp(min=1)
+    kept = shared_arcs(graphs, sources) / sources.arc_counts.clamp(min=1)
     return counts | {
         "Hamming distance / pairs": hamming(graphs, sources),
         "share of edges kept": kept.numpy(),

@@ -8,7 +8,7 @@ import torch
 from matplotlib.figure import Figure
 
 import steingen_torch as sg
-from steingen_torch.evaluation import metrics
+from steingen_torch.evaluation import assess
 from tests import reference
 
 
@@ -29,7 +29,7 @@ def summaries(graph):
 
 
 def test_summaries_equal_networkx(monkeypatch, device):
-    monkeypatch.setattr(metrics, "_EDGES_AT_ONCE", 1500)
+    monkeypatch.setattr(assess, "_EDGES_AT_ONCE", 1500)
     observed, *graphs = (nx.gnp_random_graph(70, p, seed=1) for p in (0.05, 0.02, 0.1, 0.2))
     result = sg.evaluate(torch.stack([reference.adjacency(g) for g in graphs]).to(device), observed)
     each = [summaries(graph) for graph in graphs]

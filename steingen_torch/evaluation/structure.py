@@ -1,0 +1,120 @@
+"""Structure that no generator here fits: four-cycles, cores, communities and the spectrum."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from steingen_torch.engines.stream import mix
+from steingen_torch.graphs.edge_lists import EdgeLists, opposite
+from steingen_torch.graphs.groups import detect_communities
+from steingen_torch.native.jit import Array, kernel, raw
+
+__all__ = [
+    "four_cycles",
+    "isomorphism_hashes",
+    "largest_cores",
+    "leading_eigenvalues",
+    "modularities",
+]
+
+_EIGENVALUES, _DENSE_UP_TO = 10, 200
+_HASH_ROUNDS = 4
+
+
+@kernel
+def _four_cycles(starts: Array, lists: Array, paths: Array, found: Array) -> None:
+    """Each cycle is counted at its vertex of highest degree, so that no hub is walked twice."""
+    first, neighbours = raw(starts), raw(lists)
+    for u in range(len(found)):
+        rank = (first[u + 1] - first[u], u)
+        for is_counting in (True, False):
+            for slot in range(first[u], first[u + 1]):
+                v = neighbours[slot] + 0
+                if (first[v + 1] - first[v], v) < rank:
+                    for further in range(first[v], first[v + 1]):
+                        w = neighbours[further] + 0
+                        if not is_counting:
+                            raw(paths)[w] = 0
+                        elif (first[w + 1] - first[w], w) < rank:
+                            raw(found)[u] += raw(paths)[w]
+                            raw(paths)[w] += 1
+
+
+def four_cycles(matrix: Any, count: int) -> np.ndarray:
+    """Of each of the ``count`` graphs along the diagonal of a CSR matrix."""
+    found = np.zeros(matrix.shape[0], np.int64)
+    _four_cycles(matrix.indptr, matrix.indices, np.zeros(len(found), np.int32), found)
+    return found.reshape(count, -1).sum(1)
+
+
+@kernel
+def _peel(
+    starts: Array, lists: Array, degrees: Array, order: Array, places: Array, bins: Array
+) -> None:
+    """Turn degrees into core numbers (Batagelj and Zaversnik). ``order`` stays sorted by them."""
+    for at in range(len(order)):
+        v = order[at]
+        for slot in range(starts[v], starts[v + 1]):
+            u = raw(lists)[slot]
+            degree = raw(degrees)[u]
+            if degree > degrees[v]:
+                front = order[bins[degree]]
+                order[places[u]], order[bins[degree]] = front, u
+                places[front], places[u] = places[u], bins[degree]
+                bins[degree] += 1
+                degrees[u] -= 1
+
+
+def largest_cores(matrix: Any, count: int) -> np.ndarray:
+    """The largest k for which each graph has a k-core."""
+    degrees = np.diff(matrix.indptr)
+    order, sizes = degrees.argsort(kind="stable"), np.bincount(degrees)
+    _peel(matrix.indptr, matrix.indices, degrees, order, order.argsort(), sizes.cumsum() - sizes)
+    return degrees.reshape(count, -1).max(1)
+
+
+def modularities(graphs: EdgeLists) -> np.ndarray:
+    """Of each graph's own Louvain partition; NaN without edges."""
+    labels, degrees = detect_communities(graphs).numpy(), graphs.degrees().numpy()
+    inside = np.equal(*labels.ravel()[graphs.joint_pairs()].T)
+    edges = np.where(graphs.edge_counts.numpy() > 0, graphs.edge_counts.numpy(), np.nan)
+    volumes = np.bincount(labels.ravel(), degrees.ravel())[labels]
+    expected = (degrees * volumes).sum(1) / (2 * edges) ** 2
+    return np.bincount(graphs.owners.numpy(), inside, len(graphs)) / edges - expected
+
+
+def _lanczos(graph: EdgeLists) -> np.ndarray:
+    from scipy.sparse.linalg import eigsh
+
+    if len(graph.pairs) == 0:
+        return np.zeros(_EIGENVALUES)
+    matrix, start = (
+        graph.sparse_matrix().astype(float),
+        np.random.default_rng(0).random(graph.num_nodes),
+    )
+    return np.sort(
+        eigsh(matrix, _EIGENVALUES, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)
+    )
+
+
+def leading_eigenvalues(graphs: EdgeLists) -> np.ndarray:
+    """[B, 10], or [B, n] for fewer vertices: the largest of each adjacency matrix, rising."""
+    if graphs.num_nodes > _DENSE_UP_TO:
+        return np.stack([_lanczos(graph) for graph in graphs.chunks(1)])
+    parts = (
+        torch.linalg.eigvalsh(part.adjacency().double()) for part in graphs.undirected().chunks(64)
+    )
+    return torch.cat(list(parts))[:, -_EIGENVALUES:].numpy()
+
+
+def isomorphism_hashes(graphs: EdgeLists, triangles: np.ndarray) -> np.ndarray:
+    """[B]: Weisfeiler-Lehman hashes from each vertex's triangles. Relabelling keeps them."""
+    first, second = torch.from_numpy(graphs.joint_pairs()).long().T
+    roles = torch.zeros_like(first) if graphs.roles is None else graphs.roles.long()
+    labels = mix(torch.from_numpy(triangles).flatten() + 1)
+    for _ in range(_HASH_ROUNDS):
+        messages = mix(labels + torch.arange(1, 4)[:, None])  # one for each role
+        sums = labels.index_add(0, first, messages[roles, second])
+        labels = mix(sums.index_add_(0, second, messages[opposite(roles), first]))
+    return labels.view(len(graphs), -1).sum(1).numpy()
