@@ -1,6 +1,8 @@
 # The public names. `__init__.py` reads this list, and loads each on first use.
 from steingen_torch.errors import SteinGenError as SteinGenError
 from steingen_torch.errors import SteinGenWarning as SteinGenWarning
+from steingen_torch.evaluation.conditional import ConditionalTest as ConditionalTest
+from steingen_torch.evaluation.conditional import conditional_test as conditional_test
 from steingen_torch.evaluation.metrics import Evaluation as Evaluation
 from steingen_torch.evaluation.monte_carlo import SteinTest as SteinTest
 from steingen_torch.evaluation.monte_carlo import agrasst_test as agrasst_test

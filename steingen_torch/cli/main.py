@@ -15,13 +15,14 @@ from steingen_torch.cli.experiment import experiment
 from steingen_torch.cli.export import export
 from steingen_torch.cli.generate import generate
 from steingen_torch.cli.info import info
+from steingen_torch.cli.test import test
 from steingen_torch.errors import SteinGenError, SteinGenWarning
 
 __all__ = ["main"]
 
 
 @click.group(
-    commands=[generate, evaluate, export, info, experiment, bench],
+    commands=[generate, evaluate, test, export, info, experiment, bench],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,
