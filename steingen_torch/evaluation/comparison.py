@@ -8,6 +8,7 @@ import torch
 from steingen_torch.engines.stream import mix
 from steingen_torch.evaluation import structure
 from steingen_torch.evaluation.summaries import Summarised, summaries_for
+from steingen_torch.graphs.communities import detect_communities
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_arcs
 from steingen_torch.graphs.graph import Graph, stack
 
@@ -76,7 +77,7 @@ class Reference:
                 graphs if costly.all() else graphs[costly.nonzero()[:, 0]],
                 costly.numpy(),
             )
-            values["modularity"][chosen] = structure.modularities(some)
+            values["modularity"][chosen] = detect_communities(some)[1]
             spectra = (
                 self.spectrum
                 if graphs.pairs is self.graph.pairs

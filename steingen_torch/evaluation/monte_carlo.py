@@ -16,7 +16,7 @@ from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.graph import stack
 from steingen_torch.io.inputs import as_edge_lists
 
-__all__ = ["Null", "SteinTest", "agrasst_test", "gkss_test"]
+__all__ = ["Null", "SteinTest", "agrasst_test", "draw_null", "gkss_test"]
 
 _OBSERVED_TESTED = 15
 _TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
@@ -113,10 +113,16 @@ def _identity(model: Model) -> str:
     return digest.hexdigest()
 
 
-def _simulate_null(
-    generator: GlauberGenerator, design: Design, count: int, seed: int, device: torch.device
+def draw_null(
+    generator: GlauberGenerator,
+    count: int,
+    seed: int,
+    device: torch.device,
+    kernel: str = "wl",
+    levels: int = 3,
+    pairs: int | str = "auto",
 ) -> Null:
-    model = model_of(generator)
+    model, design = model_of(generator), Design.choose(generator.num_nodes, kernel, levels, pairs)
     # With the user's own seed, the null graphs could be the very samples under test.
     own_seed = int(chain_keys(seed, torch.tensor(-2))) % 2**63
     statistics, edge_counts, done = [], [], 0
@@ -168,11 +174,11 @@ def gkss_test(
     alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if not isinstance(null, Null):
-        null = _simulate_null(
-            model, design, check_integer("null", null, least=1), seed, batch.device
+        null = draw_null(
+            model, check_integer("null", null, least=1), seed, batch.device, kernel, levels, pairs
         )
     null.check_serves(judge, design)
-    if (1 + two_sided) / (1 + len(null.statistics)) > alpha:
+    if not null.problem and (1 + two_sided) / (1 + len(null.statistics)) > alpha:
         warn(
             f"with {len(null.statistics)} null graphs no p-value can reach {alpha:g}; raise `null`"
         )

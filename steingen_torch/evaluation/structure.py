@@ -1,4 +1,4 @@
-"""Structure that no generator here fits: four-cycles, cores, communities and the spectrum."""
+"""Structure that no generator here fits: four-cycles, cores and the spectrum."""
 
 from typing import Any
 
@@ -7,16 +7,9 @@ import torch
 
 from steingen_torch.engines.stream import mix
 from steingen_torch.graphs.edge_lists import EdgeLists, opposite
-from steingen_torch.graphs.groups import detect_communities
 from steingen_torch.native.jit import Array, kernel, raw
 
-__all__ = [
-    "four_cycles",
-    "isomorphism_hashes",
-    "largest_cores",
-    "leading_eigenvalues",
-    "modularities",
-]
+__all__ = ["four_cycles", "isomorphism_hashes", "largest_cores", "leading_eigenvalues"]
 
 _EIGENVALUES, _DENSE_UP_TO = 10, 200
 _HASH_ROUNDS = 4
@@ -72,16 +65,6 @@ def largest_cores(matrix: Any, count: int) -> np.ndarray:
     order, sizes = degrees.argsort(kind="stable"), np.bincount(degrees)
     _peel(matrix.indptr, matrix.indices, degrees, order, order.argsort(), sizes.cumsum() - sizes)
     return degrees.reshape(count, -1).max(1)
-
-
-def modularities(graphs: EdgeLists) -> np.ndarray:
-    """Of each graph's own Louvain partition; NaN without edges."""
-    labels, degrees = detect_communities(graphs).numpy(), graphs.degrees().numpy()
-    inside = np.equal(*labels.ravel()[graphs.joint_pairs()].T)
-    edges = np.where(graphs.edge_counts.numpy() > 0, graphs.edge_counts.numpy(), np.nan)
-    volumes = np.bincount(labels.ravel(), degrees.ravel())[labels]
-    expected = (degrees * volumes).sum(1) / (2 * edges) ** 2
-    return np.bincount(graphs.owners.numpy(), inside, len(graphs)) / edges - expected
 
 
 def _lanczos(graph: EdgeLists) -> np.ndarray:

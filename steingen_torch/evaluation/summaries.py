@@ -10,6 +10,7 @@ from steingen_torch.evaluation import structure
 from steingen_torch.evaluation.distances import distance_counts
 from steingen_torch.evaluation.triads import TRIADS, triad_census
 from steingen_torch.graphs.census import Census, census, role_degrees
+from steingen_torch.graphs.communities import detect_communities
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists, num_pairs
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.groups import is_missing
@@ -131,7 +132,7 @@ SUMMARIES: dict[str, Summary] = {
     "mean_local_clustering": lambda b: b.census.clustering(),
     "four_cycles": lambda b: structure.four_cycles(b.matrix, b.count),
     "largest_core": lambda b: structure.largest_cores(b.matrix, b.count),
-    "modularity": lambda b: structure.modularities(b.graphs),
+    "modularity": lambda b: detect_communities(b.graphs)[1],
 }
 _DIRECTED: dict[str, Summary] = {
     "arcs": _arcs,

@@ -114,10 +114,8 @@ def _advice(result: "Evaluation", off: list[str], origin: Origin | None, exact: 
         freer = "fewer groups or no communities, " * bool(
             options.get("communities") or options.get("groups") is not None
         )
-        other = (
-            "statistics='E2S' with tolerance=None" if method == "conserved" else "another method"
-        )
-        return f"For newer samples, try more steps, {freer}or {other}."
+        other = "statistics='E2S' with tolerance=None, " * (method == "conserved")
+        return f"For newer samples, try more steps, {freer}{other}or another method."
     tries = [
         f"groups={key!r} (--groups {key})"
         for name in off

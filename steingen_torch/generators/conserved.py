@@ -27,9 +27,10 @@ from steingen_torch.generators.conserved_length import default_length
 from steingen_torch.generators.constraints import checked_pairs, fixed_edges, vertex_groups
 from steingen_torch.generators.sampler import Run
 from steingen_torch.generators.sides import loses_sides
+from steingen_torch.graphs.communities import detect_communities
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, opposite, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
-from steingen_torch.graphs.groups import crossed, detect_communities
+from steingen_torch.graphs.groups import crossed
 from steingen_torch.graphs.sorting import sort_edges
 from steingen_torch.io.inputs import as_graphs
 
@@ -178,7 +179,7 @@ class ConservedSteinGen(ChainGenerator):
     def _find_communities(self, state: State | None) -> Tensor:
         if state is not None:
             return fitted(state, "communities", (int(self._starts.sizes.sum()),)).long()
-        return torch.cat([detect_communities(graph)[0] for graph in self._starts.chunks(1)])
+        return torch.cat([detect_communities(graph)[0][0] for graph in self._starts.chunks(1)])
 
     @cached_property
     def _classes(self) -> list[Tensor] | None:
@@ -235,10 +236,14 @@ class ConservedSteinGen(ChainGenerator):
 
     @cached_property
     def _stuck(self) -> Tensor:
+        return self._stuck_under(self._rule)
+
+    def _stuck_under(self, rule: ConservingRule, grouped: bool = True) -> Tensor:
         """For each graph: whether a chain that stops at its first move makes none."""
         sources, edges = torch.arange(len(self._starts)), self._starts.edge_counts
         chains = self._chains(sources, ~chain_keys(0, sources), 2 * _PROBE_SWEEPS * edges[:, None])
-        after = move_edges(replace(self._rule, quotas=torch.ones_like(edges)), chains, _CPU)
+        chains = chains if grouped else replace(chains, groups=None)
+        after = move_edges(replace(rule, quotas=torch.ones_like(edges)), chains, _CPU)
         moved = after.owners[(after.pairs != self._starts.pairs).any(1)]
         return torch.bincount(moved, minlength=len(sources)) == 0
 
@@ -274,19 +279,30 @@ class ConservedSteinGen(ChainGenerator):
         carries = any(graph.edge_attributes for graph in self._observed)
         return graphs if carries else replace(graphs, origins=None)
 
-    @property
-    def _advice(self) -> str:
-        options = {
-            "communities=False": self._communities is not None,
-            "fewer groups": self._groups is not None,
-            "a larger tolerance": self._tolerance is not None,
-            "statistics='E2S' with tolerance=None, which lets the triangles go": self._statistics
-            == "E2ST",
-        }
-        return (
-            "".join(f"{text}, " for text, applies in options.items() if applies)
-            + "or AnchoredSteinGen"
-        )
+    def _looser(self) -> dict[str, tuple[ConservingRule, bool]]:
+        """What the user could give up: each with its rule, and whether the groups stay."""
+        rule, unbanded, options = self._rule, replace(self._rule, slack=None), {}
+        if self._classes is not None:
+            options["fewer groups" if self._communities is None else "no communities"] = (
+                rule,
+                False,
+            )
+        if rule.slack is not None:
+            options["a larger tolerance"] = (unbanded, True)
+        if rule.triangles:
+            options["statistics='E2S' with tolerance=None"] = (
+                replace(unbanded, triangles=False),
+                True,
+            )
+        return options
+
+    @cached_property
+    def _way_out(self) -> str:
+        stuck = self._stuck.sum()
+        freeing = [
+            text for text, how in self._looser().items() if self._stuck_under(*how).sum() < stuck
+        ]
+        return ", or ".join([*freeing, "AnchoredSteinGen, which lets the counts vary a little"])
 
     def _warn_before(self, run: Run) -> None:
         stuck = int(self._stuck.sum()) if self._typical_edges() <= _PROBED_EDGES else 0
@@ -294,7 +310,7 @@ class ConservedSteinGen(ChainGenerator):
             scope = f" for {stuck} of the {len(self._starts)} graphs" * (len(self._starts) > 1)
             warn(
                 f"the chain is frozen{scope}: no edge can move without changing what is kept, so "
-                f"each sample is a copy; try {self._advice.removeprefix('or ')}"
+                f"each sample is a copy; try {self._way_out}"
             )
         elif self._loses_sides:
             warn(
@@ -332,5 +348,5 @@ class ConservedSteinGen(ChainGenerator):
         if overlap - chance > _SLOW * (1 - chance):
             warn(
                 f"the chain is slow: samples keep {overlap:.0%} of the observed edges; "
-                f"try more steps, {self._advice}"
+                f"try {', or '.join(['more steps', *self._looser()])}"
             )

@@ -1,4 +1,4 @@
-"""Groups of vertices: labels that a user gives, the sides of a bipartite graph, and communities."""
+"""Groups of vertices: labels that a user gives, and the sides of a bipartite graph."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError, suggestion
 from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["crossed", "detect_communities", "group_numbers", "is_missing", "labelings", "two_sides"]
+__all__ = ["crossed", "group_numbers", "is_missing", "labelings", "two_sides"]
 
 _MISSING = "groups lacks a label (None or NaN) at {} vertices; give those a label of their own"
 
@@ -105,23 +105,3 @@ def two_sides(graph: EdgeLists) -> Tensor | None:
     cover = coo_array((np.ones(len(ends[0]), np.int8), ends), shape=(2 * n, 2 * n))
     own, copy = csgraph.connected_components(cover, directed=False)[1].reshape(2, n)
     return None if (own == copy).any() else torch.from_numpy(own > copy).long()
-
-
-def detect_communities(graphs: EdgeLists) -> Tensor:
-    """int64 [B, n]: a seeded Louvain partition of each graph, directions ignored."""
-    from scipy import sparse
-    from sknetwork.clustering import Louvain
-
-    count, n = len(graphs), graphs.num_nodes
-    if len(graphs.pairs) == 0:
-        return torch.arange(n).repeat(count, 1)
-    # Louvain visits vertices in order, and a file's own order would sway it.
-    shuffled = torch.from_numpy(np.random.RandomState(0).permutation(n))
-    pairs = shuffled.int()[graphs.pairs.cpu().long()]
-    matrix = EdgeLists(graphs.sizes.cpu(), graphs.offsets.cpu(), pairs).sparse_matrix()
-    # Side by side with equal weights, at this resolution, each is partitioned as if it were alone.
-    edges = graphs.edge_counts.cpu().numpy()
-    if count > 1:
-        matrix = sparse.diags((1 / np.maximum(edges, 1)).repeat(n)) @ matrix
-    louvain = Louvain(np.count_nonzero(edges), "newman", return_probs=False, return_aggregate=False)
-    return torch.from_numpy(louvain.fit_predict(matrix)).long().view(count, n)[:, shuffled]

@@ -13,7 +13,7 @@ from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.errors import SteinGenError, SteinGenWarning, check_choice, check_path
 from steingen_torch.evaluation.assess import assess
 from steingen_torch.evaluation.metrics import Evaluation
-from steingen_torch.evaluation.monte_carlo import gkss_test
+from steingen_torch.evaluation.monte_carlo import draw_null, gkss_test
 from steingen_torch.evaluation.report import Findings, Report
 from steingen_torch.evaluation.subsample import Subject, subject_of
 from steingen_torch.generators import registry
@@ -27,7 +27,7 @@ from steingen_torch.storage.samples import StoredSamples
 __all__ = ["evaluate", "write_report"]
 
 _EDGES_HELD, _EDGES_SUMMARISED, _EDGES_TESTED = 2**27, 5_000_000, 1_000_000
-_NULL_STEPS = 2 * 10**10  # some minutes
+_NULL, _NULL_STEPS = 200, 2 * 10**10  # the default null graphs; the steps of some minutes
 
 
 def _opened(graphs: Any) -> Any:
@@ -124,6 +124,17 @@ def _obstacle(subject: Subject, null: Any, insist: bool) -> str | None:
     return None
 
 
+def _sparing_null(
+    model: GlauberGenerator, options: dict[str, Any], seed: int, device: torch.device
+) -> dict[str, Any]:
+    """Where null graphs are slow to draw, a tenth of them is enough to show that they are useless."""
+    if options.get("null", _NULL) == _NULL and _NULL * model.default_steps > _NULL_STEPS / 20:
+        design = {key: options[key] for key in ("kernel", "levels", "pairs") if key in options}
+        if (null := draw_null(model, _NULL // 10, seed, device, **design)).problem:
+            return options | {"null": null}
+    return options
+
+
 def _findings(
     graphs: Any,
     observed: Any,
@@ -156,7 +167,9 @@ def _findings(
     )
     if test is False:
         return findings
-    if subject.observed and (obstacle := _obstacle(subject, options.get("null", 200), bool(test))):
+    if subject.observed and (
+        obstacle := _obstacle(subject, options.get("null", _NULL), bool(test))
+    ):
         return replace(findings, no_test=obstacle)
 
     method, parameters = subject.origin or (None, {})
@@ -175,6 +188,7 @@ def _findings(
         warnings.filterwarnings(
             "ignore", "this test is unsound", SteinGenWarning
         )  # the text says so
+        options = _sparing_null(model, options, seed, device)
         result = gkss_test(tested.to(device), model, seed=seed, **options)
     name += f", on {len(tested):,} of the {len(subject.source):,} samples" * (
         len(tested) < len(subject.source)
