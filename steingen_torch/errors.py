@@ -1,6 +1,7 @@
 """The package's one error and one warning, and the checks that arguments share."""
 
 import difflib
+import importlib
 import inspect
 import math
 import numbers
@@ -18,6 +19,7 @@ __all__ = [
     "check_integer",
     "check_number",
     "check_path",
+    "import_extra",
     "suggestion",
     "warn",
 ]
@@ -77,6 +79,17 @@ def check_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise SteinGenError(f"{name} must be a path, not a {type(value).__name__}")
     return Path(value).expanduser()
+
+
+def import_extra(module: str, purpose: str) -> Any:
+    """A module of the ``tables`` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise SteinGenError(
+            f"{purpose} needs `pip install {package}` (the `tables` extra)"
+        ) from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 __all__ = ["STATISTICS", "device_option", "json_option", "reading_options", "take_read_options"]
 
 # Spelt out here, since their source imports torch. A test holds them together.
-FILE_FORMATS = "edgelist, matrix, mtx, graphml, gexf, gml, pajek, graph6, npy, npz"
+FILE_FORMATS = (
+    "edgelist, matrix, twomode, adjlist, mtx, graphml, gexf, gml, pajek, graph6, sparse6, "
+    "digraph6, sif, metis, dimacs, dl, json, dot, npy, npz, matlab, excel, parquet"
+)
 STATISTICS = "E|E2S|ET|E2ST"
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
@@ -35,6 +38,7 @@ _READING = [
     click.option(
         "--largest-component", is_flag=True, help="Keep only the largest connected component."
     ),
+    click.option("--directed", is_flag=True, help="Keep the direction of each edge."),
 ]
 
 

@@ -15,7 +15,7 @@ from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.change import PairView, all_pairs
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
-from steingen_torch.graphs.limits import check_fits
+from steingen_torch.graphs.limits import check_fits, check_pair_vertices
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["Design", "agrasst", "gkss", "stein_statistics"]
@@ -37,7 +37,7 @@ class Design:
     def choose(cls, num_nodes: int, kernel: str, levels: int, pairs: int | str) -> "Design":
         check_choice("kernel", kernel, KERNELS)
         levels = check_integer("levels", levels, most=64)
-        if num_nodes < 2:
+        if check_pair_vertices(num_nodes, "evaluate") < 2:
             raise SteinGenError("a Stein statistic needs graphs with at least 2 vertices")
         if not isinstance(pairs, str):
             return cls(kernel, levels, check_integer("pairs", pairs, least=1))

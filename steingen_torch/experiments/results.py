@@ -5,22 +5,15 @@ import math
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 from steingen_torch.evaluation.tables import label, show_number
 from steingen_torch.experiments.aggregate import Cell, Results, aggregate
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.figures import draw_figure
 from steingen_torch.experiments.runner import Record
+from steingen_torch.io.spreadsheet import as_cell
 
 __all__ = ["write_results"]
-
-
-def _for_spreadsheet(value: Any) -> Any:
-    """An apostrophe keeps a name such as =A1 from running as a formula."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value
-    return "" if isinstance(value, float) and math.isnan(value) else value
 
 
 def _for_markdown(text: str) -> str:
@@ -88,9 +81,7 @@ def _notes(config: Config, records: list[Record]) -> str:
 def write_results(config: Config, records: list[Record], out: Path) -> str:
     """Returns the Markdown."""
     with open(out / "results.csv", "w", newline="", encoding="utf-8") as stream:
-        csv.writer(stream).writerows(
-            [Record._fields, *(map(_for_spreadsheet, row) for row in records)]
-        )
+        csv.writer(stream).writerows([Record._fields, *(map(as_cell, row) for row in records)])
     results = aggregate(records)
     page = "\n".join(
         [f"# {_for_markdown(config.title)}\n", *_tables(config, results), _notes(config, records)]

@@ -16,7 +16,7 @@ from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.keys import Statistics
-from steingen_torch.graphs.limits import check_vertices
+from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.io.inputs import as_observations
 
 __all__ = ["ERGM"]
@@ -42,7 +42,7 @@ class ERGM(GlauberGenerator):
     def __init__(
         self, num_nodes: int, edges: float = 0.0, two_stars: float = 0.0, triangles: float = 0.0
     ) -> None:
-        self.num_nodes = check_vertices(check_integer("num_nodes", num_nodes, least=1))
+        self.num_nodes = check_pair_vertices(check_integer("num_nodes", num_nodes, least=1))
         self._coefficients = tuple(
             check_number(name, value, -1e4, 1e4)
             for name, value in zip(_NAMES, (edges, two_stars, triangles), strict=True)

@@ -9,8 +9,9 @@ import torch
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import MUTUAL
-from steingen_torch.graphs.graph import Graph, Reduction, check_weights, from_arcs, simplify
+from steingen_torch.graphs.graph import Graph, Reduction, from_arcs, simplify
 from steingen_torch.graphs.limits import check_vertices
+from steingen_torch.graphs.names import edge_key
 
 __all__ = [
     "DIRECTED",
@@ -19,6 +20,7 @@ __all__ = [
     "Converted",
     "attribute_column",
     "check_matrix",
+    "columns_of",
     "convert",
     "edge_column",
     "is_edge_attribute",
@@ -31,7 +33,6 @@ WEIGHT = "edge_weight"  # networkx calls it "weight"
 SIDES = "bipartite"  # the vertex attribute that declares two sides, as in networkx
 DIRECTED = "directed"  # true on a Data that is directed, even if each of its arcs has a reverse
 _STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
-_RESERVED = {*_STRUCTURE, "weight", "x", "y", "pos", "batch", "ptr", "face", "size", DIRECTED}
 
 Converted = tuple[Graph, list[str]]
 
@@ -83,7 +84,6 @@ def _from_matrix(matrix: Any) -> Converted:
     two_mode = len(shape) == 2 and shape[0] != shape[1]
     check_matrix((sum(shape),) * 2 if two_mode else shape, matrix.dtype)
     rows, columns, weights = matrix_entries(matrix)
-    check_weights(weights)
     values = {WEIGHT: weights} if (weights != 1).any() else {}
     if two_mode:
         if 2 in shape and values and (weights == weights.round()).all():
@@ -119,6 +119,8 @@ def matrix_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     else:
         entries = matrix.tocoo()
         rows, columns, values = entries.row, entries.col, entries.data
+    if np.isnan(values).any():
+        raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
     present = values != 0
     return rows[present], columns[present], values[present].astype(np.float64)
 
@@ -190,13 +192,13 @@ def _from_networkx(source: Any, keep: bool) -> Converted:
     ends = np.array([(numbers[u], numbers[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2)
     attributes = {
         key: attribute_column(column)
-        for key, column in _columns([source.nodes[name] for name in names]).items()
+        for key, column in columns_of([source.nodes[name] for name in names]).items()
         if key not in _STRUCTURE
     }
     if keep:
         values = {
-            f"edge_{key}" if key in (*attributes, *_RESERVED) else key: edge_column(column)
-            for key, column in _columns([record for _, _, record in edges], weight=1).items()
+            edge_key(key, attributes): edge_column(column)
+            for key, column in columns_of([record for _, _, record in edges], weight=1).items()
         }
         graph, reduction = from_arcs(
             len(names), ends[:, 0], ends[:, 1], source.is_directed(), values
@@ -210,7 +212,7 @@ def _from_networkx(source: Any, keep: bool) -> Converted:
     )
 
 
-def _columns(records: list[dict[Any, Any]], **defaults: Any) -> dict[str, list[Any]]:
+def columns_of(records: list[dict[Any, Any]], **defaults: Any) -> dict[str, list[Any]]:
     keys = dict.fromkeys(key for record in records for key in record if isinstance(key, str))
     return {key: [record.get(key, defaults.get(key)) for record in records] for key in keys}
 
@@ -218,7 +220,15 @@ def _columns(records: list[dict[Any, Any]], **defaults: Any) -> dict[str, list[A
 def attribute_column(values: list[Any]) -> Any:
     """A tensor where the values are numbers, or arrays of one shape; otherwise the list."""
     column = edge_column(values)
-    return torch.from_numpy(column) if isinstance(column, np.ndarray) else column
+    if not isinstance(column, np.ndarray):
+        return column
+    # Python's floats become float32, as in PyG's from_networkx. NumPy's keep their type.
+    first = values[0] if values else None
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    is_plain = column.dtype == np.float64 and not hasattr(first, "dtype")
+    with np.errstate(over="ignore"):
+        return torch.from_numpy(column.astype(np.float32) if is_plain else column)
 
 
 def edge_column(values: list[Any]) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.native.jit import Array, kernel, raw
+from steingen_torch.graphs import fused
 
 __all__ = [
     "IN",
@@ -161,26 +161,30 @@ class EdgeLists:
 
     def arcs(self) -> tuple[Tensor, Tensor]:
         """Every arc, sorted, with vertex v of graph b numbered b n + v. An edge is two arcs."""
-        return self.traced_arcs()[:2]
+        sources, targets = self.traced_arcs()[0] + self.num_nodes * torch.repeat_interleave(
+            self.arc_counts
+        )
+        return sources, targets
 
-    def traced_arcs(self) -> tuple[Tensor, Tensor, Tensor | None]:
-        """The arcs and, if there are origins, the observed arc of each."""
-        n = max(self.num_nodes, 1)
+    def traced_arcs(self) -> tuple[Tensor, Tensor | None]:
+        """int64 [2, A]: each graph's sorted arcs. If there are origins, also each one's."""
+        if self.device.type == "cpu":
+            return _list_arcs(self)
+        n, (first, second) = max(self.num_nodes, 1), self.pairs.T
         base = self.owners * n
-        first, second = self.pairs[:, 0], self.pairs[:, 1]
         codes = torch.cat([(base + first) * n + second, (base + second) * n + first])
         origins = None if self.origins is None else torch.cat([self.origins, self.origins ^ 1])
         if self.roles is not None:
             present = torch.cat([self.roles != IN, self.roles != OUT])
             codes, origins = codes[present], None if origins is None else origins[present]
         codes, order = codes.sort()
-        sources = codes // n
-        targets = codes - sources * n + sources // n * n
-        return sources, targets, None if origins is None else origins[order].long()
+        return torch.stack([codes // n, codes]) % n, None if origins is None else origins[order]
 
     @cached_property
     def arc_counts(self) -> Tensor:
-        one_way = self.owners[:0] if self.roles is None else self.owners[self.roles != MUTUAL]
+        if self.roles is None:
+            return 2 * self.edge_counts
+        one_way = self.owners[self.roles != MUTUAL]
         return 2 * self.edge_counts - torch.bincount(one_way, minlength=len(self))
 
     def degrees(self) -> Tensor:
@@ -213,7 +217,7 @@ class EdgeLists:
     def write_into(self, zeros: Tensor) -> Tensor:
         n = zeros.shape[-1]
         if zeros.device.type == "cpu" and self.roles is None:
-            _set_cells(
+            fused.set_cells(
                 self.offsets.contiguous().numpy(),
                 self.pairs.numpy().ravel(),
                 n,
@@ -230,12 +234,20 @@ class EdgeLists:
         return zeros
 
 
-@kernel
-def _set_cells(offsets: Array, pairs: Array, n: int, cells: Array) -> None:
-    for graph in range(len(offsets) - 1):
-        for edge in range(offsets[graph], offsets[graph + 1]):
-            i, j = raw(pairs)[2 * edge], raw(pairs)[2 * edge + 1]
-            raw(cells)[(graph * n + i) * n + j] = raw(cells)[(graph * n + j) * n + i] = 1
+def _list_arcs(graphs: EdgeLists) -> tuple[Tensor, Tensor | None]:
+    pairs, roles, origins = (
+        np.empty(0, kind) if column is None else column.numpy().ravel()
+        for column, kind in zip(graphs.columns, (np.int32, np.int8, np.int32), strict=True)
+    )
+    count = int(graphs.arc_counts.sum())
+    arcs, traced = (
+        np.empty((2, count), np.int64),
+        np.empty(count * (graphs.origins is not None), np.int32),
+    )
+    sizes, offsets = graphs.sizes.contiguous().numpy(), graphs.offsets.contiguous().numpy()
+    slots = np.empty(graphs.num_nodes + 1, np.int64)
+    fused.list_arcs(sizes, offsets, pairs, roles, origins, slots, arcs[0], arcs[1], traced)
+    return torch.from_numpy(arcs), None if graphs.origins is None else torch.from_numpy(traced)
 
 
 def shared_arcs(graphs: EdgeLists, others: EdgeLists) -> Tensor:
@@ -243,9 +255,7 @@ def shared_arcs(graphs: EdgeLists, others: EdgeLists) -> Tensor:
     if not graphs.directed and not others.directed:
         return 2 * shared_edges(graphs, others)
     listed = (
-        EdgeLists(
-            each.sizes, offsets_of(each.arc_counts), torch.stack(each.arcs(), 1) % each.num_nodes
-        )
+        EdgeLists(each.sizes, offsets_of(each.arc_counts), each.traced_arcs()[0].T)
         for each in (graphs, others)
     )
     return shared_edges(*listed)

@@ -8,12 +8,11 @@ import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
-from steingen_torch.graphs.limits import check_vertices
+from steingen_torch.graphs.limits import check_edges, check_fits, check_vertices
 
 __all__ = [
     "Graph",
     "Reduction",
-    "check_weights",
     "from_arcs",
     "largest_component",
     "match_vertices",
@@ -58,8 +57,8 @@ class Graph:
 
     def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
         """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1."""
-        sources, targets, rows = self.edge_lists().traced_arcs()
-        ends = new_numbers[torch.stack([sources, targets]).numpy()]
+        arcs, rows = self.edge_lists().traced_arcs()
+        ends = new_numbers[arcs.numpy()]
         kept = (ends >= 0).all(axis=0)
         values = {
             key: take(column, rows.numpy()[kept])
@@ -105,44 +104,45 @@ class Reduction:
 
 
 def _distinct(codes: np.ndarray) -> np.ndarray:
-    codes = np.sort(codes)  # several times quicker than np.unique's hash table
-    return codes[np.diff(codes, prepend=-1) != 0]
+    """It sorts its argument, which is several times quicker than np.unique's hash table."""
+    codes.sort()
+    is_first = np.ones(len(codes), bool)
+    is_first[1:] = codes[1:] != codes[:-1]
+    return codes if is_first.all() else codes[is_first]
 
 
-def check_weights(weights: np.ndarray) -> None:
-    if np.isnan(weights).any():
-        raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
+def _codes(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The lower vertex in the high half of a word, and the higher one in the low half."""
+    codes = np.minimum(sources, targets).astype(np.int64)
+    codes <<= 32
+    codes |= np.maximum(sources, targets)
+    return codes
 
 
 def simplify(
     num_nodes: int, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None = None
 ) -> tuple[torch.Tensor, Reduction]:
     check_vertices(num_nodes)
-    sources, targets = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
-    for ends in (sources, targets):
-        outside = ends[(ends < 0) | (ends >= num_nodes)]
-        if len(outside):
+    check_fits(f"{len(sources):,} edges", 40 * len(sources), "cpu", "take a part of the graph")
+    for ends in (np.asarray(sources), np.asarray(targets)):
+        if len(ends) and (ends.min() < 0 or ends.max() >= num_nodes):
+            outside = ends[(ends < 0) | (ends >= num_nodes)][0]
             raise SteinGenError(
-                f"an edge names vertex {outside[0]}, but the graph has {num_nodes} vertices"
+                f"an edge names vertex {outside}, but the graph has {num_nodes} vertices"
             )
-    base = max(num_nodes, 1)
+    sources, targets = np.asarray(sources, np.int32), np.asarray(targets, np.int32)
     proper = sources != targets
-    arcs = _distinct(sources[proper] * base + targets[proper])
-    first, second = np.divmod(arcs, base)
-    edges = _distinct(np.minimum(first, second) * base + np.maximum(first, second))
-    reduction = Reduction(
-        entries=len(sources),
-        self_loops=int((~proper).sum()),
-        duplicates=int(proper.sum()) - len(arcs),
-        reversed=len(arcs) - len(edges),
-        edges=len(edges),
-    )
+    arcs = _distinct((_codes(sources, targets) << 1 | (sources > targets))[proper])
+    reduction = Reduction(len(sources), int((~proper).sum()), int(proper.sum()) - len(arcs))
+    arcs >>= 1
+    edges = _distinct(arcs)
+    reduction.reversed, reduction.edges = len(arcs) - len(edges), check_edges(len(edges))
     if weights is not None:
-        check_weights(weights)
-        codes = np.minimum(sources, targets) * base + np.maximum(sources, targets)
-        reduction.weighted = len(_distinct(codes[proper & (weights != 1)]))
-        reduction.not_positive = len(_distinct(codes[proper & (weights <= 0)]))
-    return torch.from_numpy(np.stack(np.divmod(edges, base), axis=1).astype(np.int32)), reduction
+        for name, counted in (("weighted", weights != 1), ("not_positive", weights <= 0)):
+            setattr(reduction, name, len(_distinct(_codes(sources, targets)[proper & counted])))
+    pairs = np.empty((len(edges), 2), np.int32)
+    pairs[:, 0], pairs[:, 1] = edges >> 32, edges & 0xFFFFFFFF
+    return torch.from_numpy(pairs), reduction
 
 
 def from_arcs(
@@ -165,11 +165,12 @@ def from_arcs(
         reduction.reversed = reduction.edges  # nothing was made undirected
     if not directed and not values:
         return Graph(num_nodes, pairs), reduction
-    sources, targets = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
-    entries = np.flatnonzero(sources != targets)[::-1]  # so that the first is written last
-    sources, targets = sources[entries], targets[entries]
-    codes = np.minimum(sources, targets) * num_nodes + np.maximum(sources, targets)
-    edges = np.searchsorted(pairs.numpy().astype(np.int64) @ [num_nodes, 1], codes)
+    entries = np.flatnonzero(np.not_equal(sources, targets))
+    codes = _codes(np.asarray(sources)[entries], np.asarray(targets)[entries])
+    order = codes.argsort(kind="stable")[::-1]  # so that a pair's first entry is written last
+    codes, entries = codes[order], entries[order]
+    edges = len(pairs) - (np.diff(codes, prepend=-1) != 0).cumsum()
+    sources, targets = np.asarray(sources)[entries], np.asarray(targets)[entries]
     entry_of = np.full((len(pairs), 2), -1)
     entry_of[edges, (sources > targets) * (1 if directed or each_way else 0)] = entries
     forward, backward = (entry_of >= 0).T

@@ -54,8 +54,7 @@ def _for_pyg(key: str, column: Any, device: torch.device) -> Any:
 
 def pyg_edges(graphs: EdgeLists, like: Graph | None) -> Iterator[dict[str, Any]]:
     """For each graph: its ``edge_index``, and what goes with it."""
-    sources, targets, origins = graphs.traced_arcs()
-    arcs = torch.stack([sources, targets]) % max(graphs.num_nodes, 1)
+    arcs, origins = graphs.traced_arcs()
     columns = {
         key: _for_pyg(key, column, graphs.device)
         for key, column in edge_values(like, origins).items()
@@ -120,9 +119,12 @@ def listed_edges(
     graphs = graphs.to("cpu")
     if not graphs.directed:
         return graphs.owners.numpy(), graphs.pairs.numpy(), edge_values(like, graphs.origins)
-    sources, targets, origins = graphs.traced_arcs()
-    ends = torch.stack([sources, targets], dim=1) % graphs.num_nodes
-    return (sources // graphs.num_nodes).numpy(), ends.numpy(), edge_values(like, origins)
+    arcs, origins = graphs.traced_arcs()
+    return (
+        torch.repeat_interleave(graphs.arc_counts).numpy(),
+        arcs.T.numpy(),
+        edge_values(like, origins),
+    )
 
 
 def pyg_graph(graph: Graph) -> "Data":

@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.limits import MAX_VERTICES
+from steingen_torch.graphs.convert import SIDES
+from steingen_torch.graphs.graph import take
+from steingen_torch.graphs.limits import MAX_VERTICES, check_fits
 
 __all__ = [
     "MAX_NESTING",
@@ -20,6 +22,9 @@ __all__ = [
     "declared_vertices",
     "number",
     "plain_labels",
+    "two_mode",
+    "typed_column",
+    "vertex_number",
     "weight",
     "whole_number",
 ]
@@ -60,12 +65,28 @@ class Entries:
     num_nodes: int
     sources: np.ndarray
     targets: np.ndarray
-    weights: np.ndarray | None = None
+    weights: np.ndarray | None = None  # NaN where one is missing or is no number
     names: list[Any] | None = None
     directed: bool = False  # a pair that is listed once is then an arc
     attributes: dict[str, list[Any]] = field(default_factory=dict)
+    two_way: np.ndarray | bool = False  # the entries that the file says have no direction
+    edge_attributes: dict[str, list[Any]] = field(default_factory=dict)  # besides the weights
     notes: list[str] = field(default_factory=list)  # how the file was understood
     doubts: list[str] = field(default_factory=list)  # guesses that the user must hear of
+
+    def only(self, rows: np.ndarray) -> "Entries":
+        """With just the entries at these positions."""
+        return replace(
+            self,
+            sources=self.sources[rows],
+            targets=self.targets[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            two_way=self.two_way if isinstance(self.two_way, bool) else self.two_way[rows],
+            attributes=dict(self.attributes),
+            edge_attributes={
+                key: take(column, rows) for key, column in self.edge_attributes.items()
+            },
+        )
 
 
 def number(text: str) -> float | None:
@@ -83,18 +104,52 @@ def whole_number(text: str) -> int | None:
     return int(value) if value == value.to_integral_value() else None
 
 
-def weight(text: str, line: int) -> float:
-    value = number(text.strip())
-    if value is None and (grouped := _THOUSANDS.fullmatch(text.strip())):
-        value = number(grouped[0].replace(grouped[1], ""))
-    if value is None or math.isinf(value):
-        raise FormatError(f"the weight {text[:40]!r} is NaN, infinite or not a number", line)
-    return value
+def weight(text: str) -> float:
+    """NaN for what is no number: that stops nothing unless the weights are used."""
+    text = text.strip()
+    if (value := number(text)) is not None:
+        return value
+    if grouped := _THOUSANDS.fullmatch(text):
+        return weight(grouped[0].replace(grouped[1], ""))
+    if re.fullmatch(r"[+-]?inf(inity)?", text, re.IGNORECASE):
+        return float(text)
+    value = number(text.upper().replace("D", "E"))  # as Fortran writes exponents
+    return math.nan if value is None else value
+
+
+def vertex_number(word: str, count: int, line: int) -> int:
+    """A number from 1, as an index from 0."""
+    value = whole_number(word)
+    if value is None or not 1 <= value <= count:
+        raise FormatError(f"{word[:40]!r} is not a vertex number from 1 to {count}", line)
+    return value - 1
+
+
+def typed_column(cells: list[str]) -> list[Any]:
+    """Cells as integers or as floats, if all that are not blank are such; otherwise as text."""
+    values = {cell: number(cell) for cell in set(cells) if cell}
+    if not values or None in values.values() or any(re.match(r"0\d", cell) for cell in values):
+        return [cell or None for cell in cells]
+    if all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells):
+        return list(map(int, cells))
+    return [values.get(cell, math.nan) for cell in cells]
+
+
+def two_mode(entries: Entries, left: int) -> Entries:
+    """Declare that the first ``left`` vertices are one side, and the others the other."""
+    right = entries.num_nodes - left
+    entries.attributes[SIDES], entries.directed = [0] * left + [1] * right, False
+    if entries.names is None or len(set(entries.names)) < entries.num_nodes:
+        own = entries.names or [*range(1, left + 1), *range(1, right + 1)]
+        entries.names = [f"{'left' if v < left else 'right'} {name}" for v, name in enumerate(own)]
+    entries.notes.append(f"two-mode, with {left:,} and {right:,} vertices")
+    return entries
 
 
 def declared_vertices(count: int, line: int | None = None) -> int:
     if count > MAX_VERTICES:
         raise FormatError(f"{count:,} vertices are over the limit of {MAX_VERTICES:,}", line)
+    check_fits(f"{count:,} vertices", 100 * count, "cpu", "take a part of the graph")
     return count
 
 
@@ -103,6 +158,8 @@ def plain_labels(labels: Sequence[str]) -> list[Any]:
 
     Labels stay as they are where their spelling carries meaning, as in 007 or in 1.1 and 1.10.
     """
+    if not re.search(r"^[\d+.,-]", "\n".join(labels), re.MULTILINE) and len(labels):
+        return list(labels)
     values = [whole_number(label) for label in labels]
     for label, value in zip(labels, values, strict=True):
         padded = value is not None and label[0] == "0" and label[1:2].isdigit()

@@ -13,7 +13,7 @@ from steingen_torch.graphs.convert import Converted, convert, is_instance
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
 from steingen_torch.graphs.lazy import lazy_samples
-from steingen_torch.graphs.limits import check_vertices
+from steingen_torch.graphs.limits import check_pair_vertices, check_vertices
 from steingen_torch.io.entries import ReadOptions
 
 __all__ = [
@@ -97,6 +97,7 @@ def as_observations(value: Any) -> list[Graph]:
     graphs = as_graphs(value, advice="; ConservedSteinGen keeps direction and weights")
     if isinstance(value, list | tuple) and all(map(is_path, value)):
         graphs = unite_vertices(graphs)
+    check_pair_vertices(graphs[0].num_nodes)
     if graphs[0].num_nodes == 0:
         raise SteinGenError("the observed graph has no vertices")
     return match_vertices(_of_one_size(graphs), graphs[0])

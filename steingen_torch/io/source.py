@@ -12,12 +12,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from steingen_torch.graphs.limits import show_bytes
+from steingen_torch.graphs.limits import check_fits, show_bytes
 from steingen_torch.io.entries import FormatError
 
-__all__ = ["MAX_BYTES", "check_size", "decode", "read_bytes"]
+__all__ = ["MAX_BYTES", "check_size", "decode", "decompressed", "read_bytes", "read_limited"]
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 4_000_000_000
+_ALWAYS_UNPACKED, _MOST_PACKED = 500_000_000, 20  # a small file that unpacks to more is no graph
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -32,39 +33,50 @@ _MARKS = (
 )
 
 
-def check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise FormatError(f"its decompressed size is over the limit of {show_bytes(MAX_BYTES)}")
+def check_size(size: int, packed: int | None = None) -> None:
+    """``packed`` is the size of what it comes out of."""
+    limit = (
+        MAX_BYTES
+        if packed is None
+        else min(MAX_BYTES, max(_ALWAYS_UNPACKED, _MOST_PACKED * packed))
+    )
+    if size > limit:
+        raise FormatError(f"its decompressed size is over the limit of {show_bytes(limit)}")
 
 
-def _read_limited(stream: Any) -> bytes:
-    pieces, size = [], 0
+def read_limited(stream: Any, packed: int | None = None) -> bytes:
+    buffer = io.BytesIO()
     while piece := stream.read(2**22):
-        check_size(size := size + len(piece))
-        pieces.append(piece)
-    return b"".join(pieces)
+        check_size(buffer.tell() + len(piece), packed)
+        buffer.write(piece)
+    return buffer.getvalue()
+
+
+def decompressed(content: bytes, packed: int) -> bytes:
+    for magic, opener in _COMPRESSIONS.items():
+        if re.match(magic, content):
+            try:
+                return read_limited(opener(io.BytesIO(content)), packed)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise FormatError(
+                    f"the compressed file is truncated or damaged ({error})"
+                ) from None
+    return content
 
 
 def read_bytes(path: str) -> bytes:
     """The content, decompressed. ``-`` is standard input."""
     try:
         if path == "-":
-            content = _read_limited(sys.stdin.buffer)
+            content = read_limited(sys.stdin.buffer)
         else:
-            check_size(Path(path).stat().st_size)
+            check_size(size := Path(path).stat().st_size)
+            check_fits("this file", 2 * size, "cpu", "take a part of the graph")
             with open(path, "rb") as stream:
-                content = _read_limited(stream)
+                content = read_limited(stream)
     except OSError as error:
         raise FormatError(f"cannot be read: {error.strerror}") from None
-    for magic, opener in _COMPRESSIONS.items():
-        if re.match(magic, content):
-            try:
-                return _read_limited(opener(io.BytesIO(content)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise FormatError(
-                    f"the compressed file is truncated or damaged ({error})"
-                ) from None
-    return content
+    return decompressed(content, len(content))
 
 
 def _marked_encoding(content: bytes) -> str | None:

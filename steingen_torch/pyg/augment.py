@@ -13,7 +13,7 @@ from steingen_torch.errors import SteinGenError, check_number
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.groups import group_numbers
 from steingen_torch.graphs.keys import Statistics
-from steingen_torch.graphs.limits import check_vertices
+from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.pyg import fused_splice, splice
 from steingen_torch.pyg.splice import Unbatched
 
@@ -60,7 +60,7 @@ def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
             raise SteinGenError(
                 f"edge_index names a vertex outside the {int(ptr[-1])} that there are"
             )
-    check_vertices(int(ptr.diff().max()))
+    check_pair_vertices(int(ptr.diff().max()), "rewire_edges")
     return (fused_splice if edge_index.is_cpu else splice).split(
         edge_index, ptr.long().contiguous()
     )

@@ -117,9 +117,12 @@ def _aspects(graphs: list[Graph]) -> dict[str, list[Any]]:
 
 def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> list[Graph]:
     """The graphs as they would come back from this dataset."""
-    if graphs and stored and manifest.version == 1 and SIDES not in stored[0].attributes:
-        # Release 0.1 read the sides of no file.
-        kept = {key: value for key, value in graphs[0].attributes.items() if key != SIDES}
+    if graphs and stored and manifest.version == 1:
+        # Release 0.1 read the sides of no file, and gave fewer names a prefix.
+        old, kept = stored[0].attributes, {}
+        for key, value in graphs[0].attributes.items():
+            if key != SIDES or key in old:
+                kept[key if key in old else key.removeprefix("vertex_")] = value
         graphs = [replace(graphs[0], attributes=kept), *graphs[1:]]
     fields, tensors = describe_graphs(graphs, manifest.version)
     size = max((graph.num_nodes for graph in graphs), default=0)
@@ -136,7 +139,7 @@ def check_same_job(
             raise DifferentJob(
                 f"{root} holds a dataset with different parameters: it differs in {name}"
                 f"{'' if is_long else f' ({stored!r}, not {asked!r})'}. "
-                "Nothing was changed; choose another folder"
+                "Nothing was changed; choose another folder, or leave that out to go on as stored"
             )
 
     compare("the method", manifest.method, request.method_for(manifest))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.graphs.convert import check_matrix, matrix_entries
-from steingen_torch.io.entries import Entries, FormatError
+from steingen_torch.io.entries import Entries, FormatError, two_mode
 from steingen_torch.io.source import check_size
 
-__all__ = ["parse_npy", "parse_npz"]
+__all__ = ["entries_of", "parse_npy", "parse_npz"]
 
 
 def _array(content: bytes) -> np.ndarray:
@@ -36,15 +36,26 @@ def _array(content: bytes) -> np.ndarray:
         raise FormatError(f"the array is damaged ({error})") from None
 
 
-def _entries(matrix: Any) -> Entries:
-    check_matrix(matrix.shape, matrix.dtype)
-    return Entries(matrix.shape[0], *matrix_entries(matrix), directed=True)
+def entries_of(matrix: Any) -> Entries:
+    """A rectangular matrix is two-mode, unless it could as well be a list of edges."""
+    shape = matrix.shape
+    if len(shape) != 2 or shape[0] == shape[1]:
+        check_matrix(shape, matrix.dtype)
+        return Entries(shape[0], *matrix_entries(matrix), directed=True)
+    check_matrix((sum(shape),) * 2, matrix.dtype)
+    rows, columns, weights = matrix_entries(matrix)
+    if isinstance(matrix, np.ndarray) and min(shape) < 4 and (weights != 1).any():
+        raise FormatError(
+            f"an adjacency matrix must be square, not {list(shape)}; save a list of edges as text, "
+            "or a two-mode matrix as a sparse one"
+        )
+    return two_mode(Entries(sum(shape), rows, columns + shape[0], weights), shape[0])
 
 
 def _graphs(array: np.ndarray) -> list[Entries]:
     if array.ndim == 3 and array.size:
-        return [_entries(matrix) for matrix in array]
-    return [_entries(array)]
+        return [entries_of(matrix) for matrix in array]
+    return [entries_of(array)]
 
 
 def parse_npy(content: bytes) -> list[Entries]:
@@ -61,14 +72,11 @@ def parse_npz(content: bytes) -> list[Entries]:
                 for name in members
                 if name.startswith(prefix)
             }
-            return [_entries(_sparse(own))]
+            return [entries_of(_sparse(own))]
     if len(members) != 1:
         raise FormatError(
             "an .npz file must hold a SciPy sparse matrix or one array, but this archive holds "
-            + (
-                ", ".join(list(members)[:8])
-                or "no array; save a spreadsheet as CSV, and unpack a zip"
-            )
+            + (", ".join(list(members)[:8]) or "no array")
         )
     return _graphs(_array(*members.values()))
 
@@ -77,7 +85,7 @@ def _members(content: bytes) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             listed = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-            check_size(sum(info.file_size for info in listed))
+            check_size(sum(info.file_size for info in listed), len(content))
             return {info.filename[:-4]: archive.open(info).read(info.file_size) for info in listed}
     except FormatError:
         raise
@@ -95,7 +103,7 @@ def _sparse(members: dict[str, bytes]) -> Any:
         kind = part("format").item() if "format" in members else "csr"
         kind = kind.decode() if isinstance(kind, bytes) else kind
         shape, data = tuple(part("shape").tolist()), part("data")
-        check_matrix(shape, data.dtype)
+        check_matrix((max(shape),) * len(shape), data.dtype)
         if kind == "coo":
             ends = tuple(part("coords")) if "coords" in members else (part("row"), part("col"))
             return sparse.coo_array((data, ends), shape=shape)

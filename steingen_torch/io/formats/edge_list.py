@@ -6,21 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.io.entries import (
-    Entries,
-    FormatError,
-    ReadOptions,
-    declared_vertices,
-    plain_labels,
-    weight,
-)
+from steingen_torch.graphs.convert import SIDES
+from steingen_torch.io.entries import Entries, FormatError, ReadOptions, typed_column, weight
 from steingen_torch.io.parsing.headers import choose_columns, plain_word, take_header
+from steingen_torch.io.parsing.records import number_names
 from steingen_torch.io.parsing.rows import Rows
 
-__all__ = ["parse_edge_list"]
+__all__ = ["check_declared_count", "declared_direction", "doubts_about", "parse_edge_list"]
+
+_EXPORTED = ["sample", "source", "target"]  # the columns of this package's own table
 
 
-def parse_edge_list(rows: Rows, options: ReadOptions) -> Entries:
+def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     first_line = rows.lines[0]
     header = take_header(rows, options.header, options.columns)
     if not rows.fields and options.vertices is None:
@@ -29,31 +26,59 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> Entries:
         )
     source, target, weight_column = choose_columns(rows, header, options.columns)
     _check_widths(rows, header, (source, target), strict=options.columns is None)
-    comments = "\n".join(rows.comments)
-    _check_declared_count(rows, comments)
+    check_declared_count(rows.comments, len(rows.fields), rows.lines[-1] if rows.lines else 1)
 
-    ends = [row[at] for row in rows.fields for at in (source, target)]
-    if re.match(r"% ?bip\b", comments, re.IGNORECASE):  # KONECT numbers each side from 1
-        ends = [f"{'right' if at % 2 else 'left'} {end}" for at, end in enumerate(ends)]
-        rows.notes.append("bipartite: the two columns number different vertices")
-    names, numbers = _number_vertices(ends)
-    rows.doubts += _doubts_about(names)
+    def column(at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for row in rows.fields]
 
     def called(at: int) -> str:
         return repr(header[at]) if header and at < len(header) else f"column {at + 1}"
 
+    ends = [row[at] for row in rows.fields for at in (source, target)]
+    if two_mode := re.match(
+        r"% ?bip\b", "".join(rows.comments), re.IGNORECASE
+    ):  # KONECT numbers each side from 1
+        ends = [f"{'right' if at % 2 else 'left'} {end}" for at, end in enumerate(ends)]
+        rows.notes.append("bipartite: the two columns number different vertices")
+    spellings = {spelling: at for at, spelling in enumerate(dict.fromkeys(ends))}
+    names, by_spelling = number_names(list(spellings))
+    numbers = by_spelling[np.fromiter(map(spellings.__getitem__, ends), np.int64, len(ends))]
+    rows.doubts += doubts_about(names)
     rows.notes.append(f"edges from {called(source)} to {called(target)}")
-    weights = None
+    entries = Entries(
+        len(names), numbers[0::2], numbers[1::2], None, names, notes=rows.notes, doubts=rows.doubts
+    )
+    entries.directed, entries.two_way = declared_direction(rows.comments)
+    if two_mode:
+        entries.attributes[SIDES] = [int(name.startswith("right")) for name in names]
     if weight_column is not None:
         rows.notes.append(f"weights from {called(weight_column)}")
-        weights = _weights(rows, weight_column)
-    directed = bool(
-        re.search(r"^% ?asym\b|^# ?directed graph", comments, re.IGNORECASE | re.MULTILINE)
-    )
-    if "type" in (words := [plain_word(name) for name in header or ()]):
-        kinds = {word for row in rows.fields for word in row[words.index("type") :][:1]}
-        directed = any(kind.lower() == "directed" for kind in kinds)
-    return Entries(len(names), numbers[0::2], numbers[1::2], weights, names, directed)
+        entries.weights = np.array([weight(cell) for cell in column(weight_column)])
+
+    taken, words = {source, target, weight_column}, [plain_word(name) for name in header or ()]
+    if "type" in words:  # Gephi's column for the direction, if that is what it holds
+        kinds = np.array([kind.lower() for kind in column(words.index("type"))], object)
+        entries.directed, entries.two_way = bool((kinds == "directed").any()), kinds == "undirected"
+        taken |= {words.index("type")} if set(kinds) <= {"directed", "undirected", ""} else set()
+    is_exported = (header or [])[:3] == _EXPORTED and (source, target) == (1, 2)
+    for at, name in enumerate(header or () if options.weights else ()):
+        if at not in taken and name and not (at == 0 and (is_exported or words[0] == "unnamed0")):
+            entries.edge_attributes[name] = typed_column(column(at))
+    return _split_samples(entries, column(0)) if is_exported and rows.fields else [entries]
+
+
+def _split_samples(entries: Entries, samples: list[str]) -> list[Entries]:
+    members: dict[str, list[int]] = {}
+    for at, sample in enumerate(samples):
+        members.setdefault(sample, []).append(at)
+    return [entries.only(np.array(rows)) for rows in members.values()]
+
+
+def declared_direction(comments: list[str]) -> tuple[bool, bool]:
+    """Whether the opening comments say that the graph is directed, and whether that it is not."""
+    text, flags = "\n".join(comments), re.IGNORECASE | re.MULTILINE
+    directed = re.search(r"^% ?asym\b|^# ?directed graph", text, flags)
+    return bool(directed), bool(re.search(r"^% ?sym\b|^# ?undirected graph", text, flags))
 
 
 def _check_widths(
@@ -65,7 +90,7 @@ def _check_widths(
         if len(row) < needed or not row[source] or not row[target]:
             raise FormatError(
                 f"an edge needs a vertex in columns {source + 1} and {target + 1}, but this row is "
-                f"{' '.join(row)[:60]!r}; is the file truncated?",
+                f"{' '.join(row)[:60]!r}; is the file truncated?{_other_reading(rows)}",
                 line,
             )
         # Unquoted names with spaces, and adjacency lists, would otherwise pass for edges.
@@ -73,39 +98,35 @@ def _check_widths(
         if strict and len(row) != usual and not excused:
             raise FormatError(
                 f"this row has {len(row)} fields where most have {usual}; if the file is whole, "
-                "quote names that contain the separator, or set `columns` to ignore the rest",
+                "quote names that contain the separator."
+                + (
+                    _other_reading(rows)
+                    or " If the further fields are remarks, name the ends with `columns`"
+                ),
                 line,
             )
 
 
-def _check_declared_count(rows: Rows, comments: str) -> None:
-    snap = re.search(
-        r"^# ?nodes: ?\d+\s+edges: ?(\d{1,18})\b", comments, re.IGNORECASE | re.MULTILINE
-    )
-    konect = re.match(r"% ?(?:a?sym|bip) .*\n% ?(\d{1,18}) \d+ \d+", comments, re.IGNORECASE)
-    if (found := snap or konect) and len(rows.fields) < int(found[1]):
+def _other_reading(rows: Rows) -> str:
+    """Advice for rows of uneven lengths."""
+    if len({row[0] for row in rows.fields}) == len(rows.fields) and max(map(len, rows.fields)) > 2:
+        return " If each row is a vertex and its neighbours, set `format` to adjlist"
+    return ""
+
+
+def check_declared_count(comments: list[str], count: int, last_line: int) -> None:
+    text = "\n".join(comments)
+    snap = re.search(r"^# ?nodes: ?\d+\s+edges: ?(\d{1,18})\b", text, re.IGNORECASE | re.MULTILINE)
+    konect = re.match(r"% ?(?:a?sym|bip) .*\n% ?(\d{1,18}) \d+ \d+", text, re.IGNORECASE)
+    if (found := snap or konect) and count < int(found[1]):
         raise FormatError(
             "the file is truncated: its opening comment declares "
-            f"{int(found[1]):,} edges, but it has {len(rows.fields):,}; "
-            "delete that comment if this is meant",
-            rows.lines[-1] if rows.lines else 1,
+            f"{int(found[1]):,} edges, but it has {count:,}; delete that comment if this is meant",
+            last_line,
         )
 
 
-def _number_vertices(ends: list[str]) -> tuple[list[Any], np.ndarray]:
-    """Integer names come in rising order, and others in order of first appearance."""
-    spellings = list(dict.fromkeys(ends))
-    labels = plain_labels(spellings)
-    names = list(dict.fromkeys(labels))
-    declared_vertices(len(names))
-    if names and isinstance(names[0], int):
-        names.sort()
-    number_of = {name: number for number, name in enumerate(names)}
-    by_spelling = {text: number_of[label] for text, label in zip(spellings, labels, strict=True)}
-    return names, np.fromiter(map(by_spelling.__getitem__, ends), np.int64, len(ends))
-
-
-def _doubts_about(names: list[Any]) -> list[str]:
+def doubts_about(names: list[Any]) -> list[str]:
     """Names are taken as they are, but some look like slips."""
     words = [name for name in names if isinstance(name, str) and not name.isdecimal()]
     if 0 < len(words) <= len(names) / 10:
@@ -116,15 +137,3 @@ def _doubts_about(names: list[Any]) -> list[str]:
         if (earlier := spellings.setdefault(plain, word)) != word:
             return [f"kept {earlier!r} and {word!r} apart, though they are spelt almost alike"]
     return []
-
-
-def _weights(rows: Rows, column: int) -> np.ndarray:
-    values = np.empty(len(rows.fields))
-    for at, (row, line) in enumerate(zip(rows.fields, rows.lines, strict=True)):
-        try:
-            values[at] = weight(row[column] if column < len(row) else "", line)
-        except FormatError as error:
-            raise FormatError(
-                f"{error}; mend it, or set `columns` to leave weights out", line
-            ) from None
-    return values

@@ -5,15 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from steingen_torch.io.entries import (
-    MAX_NESTING,
-    Entries,
-    FormatError,
-    number,
-    weight,
-    whole_number,
-)
-from steingen_torch.io.parsing.records import WEIGHT_NAMES, Records
+from steingen_torch.io.entries import MAX_NESTING, Entries, FormatError, number, whole_number
+from steingen_torch.io.parsing.records import Records
 
 __all__ = ["parse_gml"]
 
@@ -34,6 +27,8 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
 def _value(token: str) -> Any:
     if token[0] == '"':
         return re.sub(r"&#?\w{1,10};", lambda entity: html.unescape(entity[0]), token[1:-1])
+    if token.lower().lstrip("+-") in ("inf", "nan"):
+        return float(token.lstrip("+-")) * (-1 if token[0] == "-" else 1)
     values = (whole_number(token), number(token), token)
     return next(value for value in values if value is not None)
 
@@ -66,6 +61,7 @@ def parse_gml(text: str) -> list[Entries]:
                 record[key] = _value(token)
             elif path == ["graph"] and key == "directed":
                 graphs[-1].directed = _value(token) == 1
+                graphs[-1].two_way = [not graphs[-1].directed] * len(graphs[-1].edges)
             key = None
     if path or key or not graphs:
         raise FormatError("the GML is truncated" if path or key else "the GML holds no graph", line)
@@ -76,11 +72,10 @@ def _add(graph: Records, kind: str, record: dict[str, Any], line: int) -> None:
     def identifier(key: str) -> str | None:
         return str(record.pop(key)) if key in record else None
 
-    if kind == "node":
-        graph.add_vertex(identifier("id"), line).update(record)
+    if kind == "node":  # one that no edge names needs no id
+        name = identifier("id")
+        graph.add_vertex(
+            f"unnamed {len(graph.vertices) + 1}" if name is None else name, line
+        ).update(record)
     elif kind == "edge":
-        graph.add_edge(identifier("source"), identifier("target"), line)
-        for name in WEIGHT_NAMES:
-            if name in record:
-                graph.weights[len(graph.edges) - 1] = weight(str(record[name]), line)
-                break
+        graph.add_edge(identifier("source"), identifier("target"), line).update(record)

@@ -7,10 +7,19 @@ import re
 
 import numpy as np
 
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, weight, whole_number
+from steingen_torch.io.entries import (
+    Entries,
+    FormatError,
+    declared_vertices,
+    two_mode,
+    vertex_number,
+    weight,
+    whole_number,
+)
 
 __all__ = ["BANNER", "has_size_line", "parse_matrix_market"]
 
+Body = list[tuple[int, list[str]]]  # each line's number and fields
 BANNER = re.compile(r"^[ \t]*%+ ?MatrixMarket(.*)", re.IGNORECASE | re.MULTILINE)
 
 
@@ -35,19 +44,48 @@ def parse_matrix_market(text: str) -> list[Entries]:
         for at, line in enumerate(text.split("\n"), 1)
         if (fields := line.partition("%")[0].partition("#")[0].split())
     )
-    size_line, fields = next(lines, (1, []))
+    body, dense = list(lines), "array" in words
+    if not dense and (not body or len(body[0][1]) == 2):
+        return [_without_size_line(text, body, words)]
+    size_line, fields = body.pop(0) if body else (1, [])
     size = [value for word in fields if (value := whole_number(word)) is not None and value >= 0]
-    dense = "array" in words
     if len(size) != len(fields) or len(size) != (2 if dense else 3):
         raise FormatError(
             "the size line (rows, columns, entries) is missing or malformed", size_line
         )
-    n = declared_vertices(max(size[:2]), size_line)
-    if size[0] != size[1]:
-        raise FormatError(f"the matrix is not square: {size[0]} by {size[1]}", size_line)
+    entries = _entries(body, size, words, size_line)
+    if not banner:
+        entries.notes.append(f"no banner; line {size_line} is the size line")
+    return [entries]
+
+
+def _without_size_line(text: str, body: Body, words: list[str]) -> Entries:
+    """Some archives comment the size line out, or drop it."""
+    commented = re.search(
+        r"^%+ *(\d{1,18}) +(\d{1,18}) +(\d{1,18}) *$", text[:10_000], re.MULTILINE
+    )
+    sizes = [int(word) for word in commented.groups()] if commented else []
+    if sizes and sizes[2] == len(body):
+        return _entries(body, sizes, words, 1)
+    if not body or (sizes and sizes[0] == sizes[1] and sizes[2] > len(body)):
+        raise FormatError("the file is truncated: entries are missing", body[-1][0] if body else 1)
+    n = max(whole_number(word) or 0 for _, fields in body for word in fields[:2])
+    entries = _entries(body, [n, n, len(body)], words, 1)
+    entries.doubts.append("took the highest vertex number for the size, as there is no size line")
+    return entries
+
+
+def _entries(body: Body, size: list[int], words: list[str], size_line: int) -> Entries:
+    (height, width), dense = size[:2], "array" in words
     general, skew = "general" in words, "skew-symmetric" in words
-    body = list(lines)
-    declared = size[2] if not dense else n * n if general else n * (n + (-1 if skew else 1)) // 2
+    n = declared_vertices(height if height == width else height + width, size_line)
+    if height != width and words and not general:
+        raise FormatError(
+            f"a symmetric matrix is square, but this is {height} by {width}", size_line
+        )
+    declared = (
+        size[2] if not dense else height * width if general else n * (n + (-1 if skew else 1)) // 2
+    )
     if len(body) != declared:
         raise FormatError(
             f"the size line declares {declared:,} entries, but the file has {len(body):,}"
@@ -57,35 +95,38 @@ def parse_matrix_market(text: str) -> list[Entries]:
     weights = None
     if dense:
         columns, rows = (
-            np.divmod(np.arange(n * n), max(n, 1)) if general else np.triu_indices(n, skew)
+            np.divmod(np.arange(declared), max(height, 1)) if general else np.triu_indices(n, skew)
         )
-        weights = np.array([weight(" ".join(fields), line) for line, fields in body])
+        weights = np.array([weight(" ".join(fields)) for _, fields in body])
+        if np.isnan(weights).any():
+            raise FormatError(
+                "an entry is NaN or not a number; write 0 for no edge",
+                body[np.isnan(weights).argmax()][0],
+            )
     else:
-        rows, columns = _positions(body, n)
+        rows, columns = _positions(body, 0, height), _positions(body, 1, width)
         if "pattern" not in words and any(len(fields) > 2 for _, fields in body):
-            weights = np.array([weight(" ".join(fields[2:3]), line) for line, fields in body])
-    entries = Entries(n, rows, columns, weights, list(range(1, n + 1)), directed=general)
-    if not banner:
-        entries.notes.append(f"no banner; line {size_line} is the size line")
+            weights = np.array([weight(" ".join(fields[2:3])) for _, fields in body])
+    entries = Entries(
+        n, rows, columns, weights, directed=general, two_way=bool(words) and not general
+    )
     if weights is not None and not weights.all():
         kept = weights != 0
         entries.sources, entries.targets, entries.weights = rows[kept], columns[kept], weights[kept]
         if not dense:
             entries.doubts.append(f"dropped {(~kept).sum():,} entries whose value is 0")
-    return [entries]
+    if height != width:
+        entries.targets = entries.targets + height
+        return two_mode(entries, height)
+    entries.names = list(range(1, n + 1))
+    return entries
 
 
-def _positions(body: list[tuple[int, list[str]]], n: int) -> tuple[np.ndarray, np.ndarray]:
+def _positions(body: Body, column: int, count: int) -> np.ndarray:
     known: dict[str, int] = {}
-    ends = []
     for line, fields in body:
         if len(fields) < 2:
             raise FormatError("an entry needs a row and a column; is the file truncated?", line)
-        for word in fields[:2]:
-            if word not in known:
-                vertex = whole_number(word)
-                if vertex is None or not 1 <= vertex <= n:
-                    raise FormatError(f"{word[:40]!r} is not a vertex number from 1 to {n}", line)
-                known[word] = vertex - 1
-            ends.append(known[word])
-    return np.array(ends[0::2], np.int64), np.array(ends[1::2], np.int64)
+        if fields[column] not in known:
+            known[fields[column]] = vertex_number(fields[column], count, line)
+    return np.array([known[fields[column]] for _, fields in body], np.int64)

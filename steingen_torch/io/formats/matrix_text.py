@@ -5,11 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, number, plain_labels
+from steingen_torch.io.entries import (
+    Entries,
+    FormatError,
+    declared_vertices,
+    number,
+    plain_labels,
+    two_mode,
+)
 from steingen_torch.io.parsing.headers import named_ends
 from steingen_torch.io.parsing.rows import Rows
 
-__all__ = ["is_matrix", "parse_matrix"]
+__all__ = ["is_matrix", "is_two_mode", "parse_matrix", "parse_two_mode", "put_names_first"]
 
 _WORDS = {"": 0.0, "-": 0.0, "false": 0.0, "true": 1.0}
 _BITS = {"0", "1", "0.0", "1.0", "0,0", "1,0", "false", "true"}
@@ -110,25 +117,25 @@ def is_matrix(rows: Rows) -> bool:
     )
 
 
-def parse_matrix(rows: Rows) -> Entries:
-    layout = _layout(rows)
-    if layout is None:
-        raise FormatError(
-            f"the matrix is not square, or is truncated: it has {len(rows.fields)} rows of "
-            f"{rows.usual_width()} fields; if these are edges, set `format` to edgelist",
-            rows.lines[-1],
-        )
-    first_line = rows.lines[0]
-    header = rows.pop_first() if layout.named_columns else None
-    n = declared_vertices(len(rows.fields))
+def put_names_first(rows: Rows) -> None:
+    """Some matrices have their row names in the last column."""
+    header, body = rows.fields[0], rows.fields[1:]
+    names = header[:-1] if len(header) > len(body) else header
+    if len(body) > 2 and all(len(row) == len(body) + 1 for row in body) and _all_names(names):
+        same = {_respelt(row[-1]) for row in body} == set(map(_respelt, names))
+        if same and all(_is_value(row[0]) for row in body):
+            rows.fields = [["", *names], *([row[-1], *row[:-1]] for row in body)]
+
+
+def _cells(rows: Rows, skip: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sources, targets, weights = [], [], []
     for vertex, (row, line) in enumerate(zip(rows.fields, rows.lines, strict=True)):
-        cells = row[layout.named_rows :]
-        if len(cells) != n:
+        if len(row) - skip != width:
             raise FormatError(
-                f"the matrix is not square: this row has {len(cells)} values, not {n}", line
+                f"the matrix is not square: this row has {len(row) - skip} values, not {width}",
+                line,
             )
-        for column, cell in enumerate(cells):
+        for column, cell in enumerate(row[skip:]):
             if cell != "0" and (value := _value(cell)) != 0:
                 if value is None or np.isinf(value):
                     raise FormatError(
@@ -137,6 +144,52 @@ def parse_matrix(rows: Rows) -> Entries:
                 sources.append(vertex)
                 targets.append(column)
                 weights.append(value)
+    return np.array(sources, np.int64), np.array(targets, np.int64), np.array(weights)
+
+
+def is_two_mode(rows: Rows) -> bool:
+    """Whether a matrix is oblong, and names its rows and its columns apart."""
+    width, down = rows.usual_width(), [row[0] for row in rows.fields[1:]]
+    across = rows.fields[0][-(width - 1) :]
+    named = _all_names(down) and _all_names(across) and not _unnamed(across)
+    apart = set(map(_respelt, down)).isdisjoint(map(_respelt, across))
+    return named and apart and len(down) != len(across) and len(set(down)) == len(down) > 1
+
+
+def parse_two_mode(rows: Rows) -> Entries:
+    """Rows are one side and columns the other. Either may have names."""
+    first, width = rows.fields[0], rows.usual_width()
+    has_header = first[0] == "" or len(first) < width or not all(map(_is_value, first[1:]))
+    header = rows.pop_first() if has_header and len(rows.fields) > 1 else None
+    skip = int(
+        not all(_is_value(row[0]) for row in rows.fields) or first[0] == "" or len(first) < width
+    )
+    height, width = len(rows.fields), width - skip
+    down = [row[0] for row in rows.fields] if skip else [str(v + 1) for v in range(height)]
+    across = header[len(header) - width :] if header else [str(v + 1) for v in range(width)]
+    if len(set(down)) < height or len(set(across)) != width:
+        raise FormatError(
+            "the matrix does not give each row and each column a name of its own", rows.lines[0]
+        )
+    sources, targets, weights = _cells(rows, skip, width)
+    return two_mode(
+        Entries(height + width, sources, targets + height, weights, down + across), height
+    )
+
+
+def parse_matrix(rows: Rows) -> Entries:
+    layout = _layout(rows)
+    if layout is None:
+        raise FormatError(
+            f"the matrix is not square, or is truncated: it has {len(rows.fields)} rows of "
+            f"{rows.usual_width()} fields; if its rows and columns are different vertices, set "
+            "`format` to twomode",
+            rows.lines[-1],
+        )
+    first_line = rows.lines[0]
+    header = rows.pop_first() if layout.named_columns else None
+    n = declared_vertices(len(rows.fields))
+    sources, targets, weights = _cells(rows, layout.named_rows, n)
     down = plain_labels([row[0] for row in rows.fields]) if layout.named_rows else None
     across = plain_labels(header[-n:]) if header else None
     names = (
@@ -151,8 +204,7 @@ def parse_matrix(rows: Rows) -> Entries:
     )
     placed = [kind for kind, named in zip(("row", "column"), layout, strict=True) if named]
     rows.notes.append(f"with {' and '.join(placed)} names" if placed else "without names")
-    ends = np.array(sources, np.int64), order[np.array(targets, np.int64)]
-    return Entries(n, *ends, np.array(weights), names, directed=True)
+    return Entries(n, sources, order[targets], weights, names, directed=True)
 
 
 def _respelt(name: Any) -> str:
@@ -173,6 +225,6 @@ def _column_order(down: list[Any], across: list[Any], line: int) -> np.ndarray:
         return np.arange(len(down))
     raise FormatError(
         "the row and column names of the matrix differ, so it is no adjacency matrix; "
-        "write a two-mode network as an edge list",
+        "for a two-mode network, set `format` to twomode",
         line,
     )

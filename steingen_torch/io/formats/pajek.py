@@ -1,15 +1,18 @@
 """Pajek, with its edge, arc, list and matrix sections. networkx reads only some of those."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from steingen_torch.graphs.limits import MAX_VERTICES
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
-    number,
     plain_labels,
+    two_mode,
+    vertex_number,
     weight,
     whole_number,
 )
@@ -17,7 +20,6 @@ from steingen_torch.io.parsing.rows import split_line
 
 __all__ = ["parse_pajek"]
 
-_MOST_VERTICES = 10**7  # a line of a few bytes declares up to 65,535
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
@@ -25,50 +27,61 @@ _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarch
 @dataclass
 class _Network:
     size: int
+    left: int  # the first side of a two-mode network, or 0
     labels: dict[int, str] = field(default_factory=dict)
-    links: list[tuple[int, int, float]] = field(default_factory=list)
-    sections: set[str] = field(default_factory=set)
-    matrix_cells: int = 0
-
-    def vertex(self, word: str, line: int) -> int:
-        value = whole_number(word)
-        if value is None or not 1 <= value <= self.size:
-            raise FormatError(f"{word[:40]!r} is not a vertex number from 1 to {self.size}", line)
-        return value - 1
+    links: list[tuple[int, int, float, bool]] = field(default_factory=list)  # the last: two-way
+    has_links: bool = False  # or a section for them that stays empty
+    matrix: list[tuple[str, int]] = field(default_factory=list)  # the open one's cells and lines
 
     def add(self, section: str, words: list[str], line: int) -> None:
         if section == "*vertices":
-            self.labels[self.vertex(words[0], line)] = words[len(words) > 1]
-        elif section == "*matrix":
-            for word in words:
-                row, column = divmod(self.matrix_cells % max(self.size**2, 1), max(self.size, 1))
-                self.matrix_cells += 1
-                if value := weight(word, line):
-                    self.links.append((row, column, value))
-        elif section.endswith("list"):
-            source = self.vertex(words[0], line)
-            self.links += [(source, self.vertex(word, line), 1.0) for word in words[1:]]
-        elif len(words) < 2:
+            self.labels[vertex_number(words[0], self.size, line)] = words[len(words) > 1]
+            return
+        if section == "*matrix":
+            self.matrix += [(word, line) for word in words]
+            return
+        words, two_way = words[words[0].endswith(":") :], "edges" in section  # a relation's number
+        if len(words) < (1 if section.endswith("list") else 2):
             raise FormatError("an edge needs two vertices; is the file truncated?", line)
-        else:
-            weighted = len(words) > 2 and (
-                number(words[2]) is not None or words[2].lower() == "nan"
+        source = vertex_number(words[0], self.size, line)
+        if section.endswith("list"):  # a minus sign only asks for a dotted line
+            targets = (vertex_number(word.removeprefix("-"), self.size, line) for word in words[1:])
+            self.links += [(source, target, 1.0, two_way) for target in targets]
+        else:  # drawing options may follow the ends, with no weight before them
+            is_option = len(words) < 3 or (
+                words[2].isalpha() and words[2].lower() not in ("nan", "inf")
             )
-            value = weight(words[2], line) if weighted else 1.0
-            self.links.append((self.vertex(words[0], line), self.vertex(words[1], line), value))
+            value = 1.0 if is_option else weight(words[2])
+            self.links.append((source, vertex_number(words[1], self.size, line), value, two_way))
+
+    def close_matrix(self) -> None:
+        cells, self.matrix, width = self.matrix, [], self.size - self.left
+        height, shift = self.left or self.size, self.left
+        if self.left and len(cells) == self.size**2:
+            height, width, shift = self.size, self.size, 0
+        elif self.left and len(cells) == height * (width + 1):  # each row ends in a spare cell
+            cells = [cell for at, cell in enumerate(cells) if at % (width + 1) < width]
+        if cells and (height * width == 0 or len(cells) % (height * width)):
+            raise FormatError(
+                f"the matrix is truncated, or is not {height} by {width}", cells[-1][1]
+            )
+        for at, (word, line) in enumerate(cells):
+            if math.isnan(value := weight(word)):
+                raise FormatError(f"the entry {word[:40]!r} is NaN or not a number", line)
+            if value:
+                self.links.append((at // width % height, shift + at % width, value, False))
 
     def entries(self, last_line: int) -> Entries:
-        if not self.sections or self.matrix_cells % max(self.size**2, 1):
-            raise FormatError(
-                "the file is truncated: edges, arcs or matrix rows are missing", last_line
-            )
-        names = plain_labels([self.labels.get(v, str(v + 1)) for v in range(self.size)])
-        if len(set(names)) < self.size:
-            names = list(range(1, self.size + 1))
-        sources, targets, weights = np.array(self.links).reshape(-1, 3).T
+        if not self.has_links and 0 < len(self.labels) < self.size:
+            raise FormatError("the file is truncated: vertices and edges are missing", last_line)
+        names = list(range(1, self.size + 1))
+        if self.labels:
+            given = plain_labels([self.labels.get(v, str(v + 1)) for v in range(self.size)])
+            names = given if len(set(given)) == self.size else names
+        sources, targets, weights, two_way = np.array(self.links).reshape(-1, 4).T
         ends = sources.astype(np.int64), targets.astype(np.int64)
-        directed = any("edges" not in section for section in self.sections if section)
-        return Entries(self.size, *ends, weights, names, directed)
+        entries = Entries(self.size, *ends, weights, names, not two_way.all(), two_way=two_way > 0)
+        return two_mode(entries, self.left) if self.left else entries
 
 
 def parse_pajek(text: str) -> list[Entries]:
@@ -80,7 +93,9 @@ def parse_pajek(text: str) -> list[Entries]:
             continue
         last = line
         if content.lstrip()[0] == "*":
-            section = words[0].lower()
+            section = words[0].lower().partition(":")[0]
+            if networks:
+                networks[-1].close_matrix()
             if section == "*network" or section in _NOT_NETWORKS:
                 skipping = section != "*network"
             elif skipping:
@@ -89,22 +104,23 @@ def parse_pajek(text: str) -> list[Entries]:
                 size = whole_number(words[1]) if len(words) > 1 else None
                 if size is None or size < 0:
                     raise FormatError("*Vertices must be followed by their number", line)
-                networks.append(_Network(declared_vertices(size, line)))
+                left = whole_number(words[2]) if len(words) > 2 else None
+                left = left if left is not None and 0 < left < size else 0
+                networks.append(_Network(declared_vertices(size, line), left))
                 declared += size
-                if declared > _MOST_VERTICES:
+                if declared > MAX_VERTICES:
                     raise FormatError(
-                        f"the networks have over {_MOST_VERTICES:,} vertices in all", line
+                        f"the networks have over {MAX_VERTICES:,} vertices in all", line
                     )
             elif section not in _LINKS or not networks:
                 raise FormatError(f"unexpected Pajek section {words[0][:40]!r}", line)
             else:
-                networks[-1].sections.add("")  # Pajek also writes sections that stay empty
-        elif not skipping:
+                networks[-1].has_links = True
+        elif section and not skipping:  # text above the first section is a title
             if not networks or section == "*network":
                 raise FormatError("Pajek data must follow a *Vertices line", line)
-            if section != "*vertices":
-                networks[-1].sections.add(section)
             networks[-1].add(section, words, line)
     if not networks:
         raise FormatError("there is no *Vertices line", 1)
+    networks[-1].close_matrix()
     return [network.entries(last) for network in networks]

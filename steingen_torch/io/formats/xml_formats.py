@@ -3,15 +3,36 @@
 networkx's readers expand entities, merge duplicate edges unseen and refuse GEXF 1.3.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from steingen_torch.io.entries import MAX_NESTING, Entries, FormatError, number, weight
-from steingen_torch.io.parsing.records import WEIGHT_NAMES, Records
+from steingen_torch.io.entries import MAX_NESTING, Entries, FormatError, weight, whole_number
+from steingen_torch.io.parsing.records import Records
 
 __all__ = ["parse_xml"]
 
-_NUMERIC = ("int", "integer", "long", "float", "double")
+_WHOLE = ("int", "integer", "long", "short", "byte", "biginteger")
+_REAL = ("float", "double", "bigdecimal")
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+
+
+class _Key(NamedTuple):
+    name: str
+    kind: str
+    is_drawing: bool  # yEd's shapes, among which is the label
+
+    def value(self, text: str) -> Any:
+        """By the declared type; text that does not fit it stays text."""
+        if self.kind == "boolean":
+            return _TRUTHS.get(text.lower(), text)
+        if self.kind in _WHOLE and (whole := whole_number(text)) is not None:
+            return whole
+        if self.kind in _WHOLE + _REAL and (
+            not math.isnan(real := weight(text)) or text.lower() == "nan"
+        ):
+            return real
+        return text
 
 
 def parse_xml(text: str) -> list[Entries]:
@@ -35,9 +56,10 @@ class _Reader:
         self.parser.EntityDeclHandler = self._refuse_entity
         self.graphs: list[Records] = []
         self.open: list[tuple[str, dict[str, str]]] = []
-        self.owners: list[dict[str, Any] | None] = []  # open nodes' attributes; None for an edge
-        self.keys: dict[tuple[str, str], tuple[str, str]] = {}  # (owner, id) to name and type
-        self.default_weight: float | None = None
+        self.owners: list[tuple[str, dict[str, Any]]] = []  # what is open, and its attributes
+        self.keys: dict[tuple[str, str], _Key] = {}  # by owner and id
+        self.defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
+        self.declared: list[tuple[str, _Key]] = []  # by the latest declaration
         self.text: list[str] = []
 
     @property
@@ -59,49 +81,51 @@ class _Reader:
             default = given.get("edgedefault") or given.get("defaultedgetype", "")
             self.graphs.append(Records(directed=default.lower() == "directed"))
         elif tag in ("key", "attribute"):
-            name = given.get("attr.name") or given.get("title") or given.get("id", "")
-            kind = given.get("attr.type") or given.get("type", "")
-            owner = (given.get("for") or parent.get("class", "all")).lower()
-            for each in ("node", "edge") if owner == "all" else (owner,):
-                self.keys[each, given.get("id", "")] = (name, kind.lower())
+            self._declare(given, (given.get("for") or parent.get("class", "all")).lower())
         elif tag == "hyperedge":
             raise FormatError("hyperedges are not supported", self.line)
-        elif tag == "node" and self.graphs:
-            self.owners.append(vertex := self.graphs[-1].add_vertex(given.get("id"), self.line))
-            if "label" in given:
-                vertex["label"] = given["label"]
-        elif tag == "edge" and self.graphs:
-            graph = self.graphs[-1]
-            graph.add_edge(given.get("source"), given.get("target"), self.line)
-            graph.directed |= given.get("directed") == "true" or given.get("type") == "directed"
-            self.owners.append(None)
-            if "weight" in given:
-                graph.weights[len(graph.edges) - 1] = weight(given["weight"], self.line)
-            elif self.default_weight is not None:
-                graph.weights[len(graph.edges) - 1] = self.default_weight
+        elif tag in ("node", "edge", "port") and self.graphs:
+            record = self._add(tag, given, self.graphs[-1])
+            record.update(self.defaults.get(tag, {}))
+            own = ("label", "weight") if tag == "edge" else ("label",)
+            record.update({key: given[key] for key in own if key in given})
+            self.owners.append((tag, record))
         elif tag == "attvalue":
             self._assign(given.get("for") or given.get("id", ""), given.get("value", ""))
 
+    def _declare(self, given: dict[str, str], owner: str) -> None:
+        name = given.get("attr.name") or given.get("title") or given.get("id", "")
+        kind = given.get("attr.type") or given.get("type", "")
+        key = _Key(name, kind.lower(), "yfiles.type" in given)
+        self.declared = [(each, key) for each in self.defaults if owner in (each, "all")]
+        self.keys |= {(each, given.get("id", "")): key for each, _ in self.declared}
+
+    def _add(self, tag: str, given: dict[str, str], graph: Records) -> dict[str, Any]:
+        if tag == "node":
+            return graph.add_vertex(given.get("id"), self.line)
+        if tag == "port":
+            return {}  # its data is not the vertex's
+        kind = given.get("type", "").lower()
+        directed = kind == "directed" if kind else _TRUTHS.get(given.get("directed", "").lower())
+        return graph.add_edge(given.get("source"), given.get("target"), self.line, directed)
+
     def _end(self, _: str) -> None:
-        tag, given = self.open.pop()
-        if tag in ("node", "edge") and self.owners:
+        (tag, given), text = self.open.pop(), "".join(self.text).strip()
+        if tag in ("node", "edge", "port") and self.owners:
             self.owners.pop()
-        elif tag == "data" and (text := "".join(self.text).strip()):
+        elif tag == "data" and text and self.open[-1:] and self.open[-1][0] != "graph":
             self._assign(given.get("key", ""), text)
-        elif tag == "default" and self.open:
-            key = self.open[-1][1]
-            if key.get("for") == "edge" and key.get("attr.name", "").lower() in WEIGHT_NAMES:
-                self.default_weight = number("".join(self.text).strip())
+        elif tag == "nodelabel" and text and self.owners:
+            self.owners[-1][1].setdefault("label", text)
+        elif tag == "default" and text:
+            for owner, key in self.declared:
+                if not key.is_drawing:
+                    self.defaults[owner][key.name] = key.value(text)
         self.text.clear()
 
-    def _assign(self, key: str, text: str) -> None:
-        if not self.owners:
-            return
-        vertex, graph = self.owners[-1], self.graphs[-1]
-        name, kind = self.keys.get(("edge" if vertex is None else "node", key), (key, ""))
-        if vertex is not None:
-            value = number(text) if kind in _NUMERIC else None
-            whole = value is not None and kind in _NUMERIC[:3] and value.is_integer()
-            vertex[name] = text if value is None else int(value) if whole else value
-        elif name.lower() == "weight" or (name.lower() in WEIGHT_NAMES and kind in _NUMERIC):
-            graph.weights[len(graph.edges) - 1] = weight(text, self.line)
+    def _assign(self, identifier: str, text: str) -> None:
+        if self.owners:
+            owner, record = self.owners[-1]
+            key = self.keys.get((owner, identifier), _Key(identifier, "", False))
+            if not key.is_drawing:
+                record[key.name] = key.value(text)

@@ -30,6 +30,7 @@ _WEIGHTS = (
     "strength",
 )
 _INDEXES = ("", "unnamed0", "index", "id", "row", "no", "edge", "edgeid")
+_TIMES = ("t", "time", "timestamp", "date", "datetime", "day", "year")
 _MISSING = ("", "nan", "na", "inf", "infinity", "null", "none")
 _SETTLE = "set `header` to true or false (--header or --no-header)"
 
@@ -54,7 +55,7 @@ def named_ends(row: Sequence[str]) -> tuple[int, int] | None:
             return sources[0], targets[0]
     for at, word in enumerate(words):
         twin = word[:-1] + {"1": "2", "a": "b"}.get(word[-1:], "?")
-        if twin in words and _NUMBERED.fullmatch(word[:-1]):
+        if twin in words and (_NUMBERED.fullmatch(word[:-1]) or word.endswith("interactora")):
             return at, words.index(twin)
     return None
 
@@ -106,7 +107,8 @@ def take_header(
     names = [column for column in columns or () if isinstance(column, str)]
     first = rows.fields[0]
     if rows.comments and not header and not named_ends(first):
-        commented = split_line(rows.comments[-1].lstrip("#% "), rows.separator)
+        last = rows.comments[-1].lstrip("#% ")
+        commented = split_line(last, "\t" if rows.spaced and "\t" in last else rows.separator)
         if len(commented) == len(first) and (named_ends(commented) or set(names) & set(commented)):
             return commented
     ends = [column - 1 for column in (columns or (1, 2))[:2] if isinstance(column, int)]
@@ -149,6 +151,8 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
     def numeric(at: int) -> bool:
         return all(at < len(row) and number(row[at]) is not None for row in body[:1000])
 
+    if len(first) > 2 and plain_word(first[0]) in _TIMES and numeric(0):
+        return True
     words = [at for at, word in enumerate(first) if number(word) is None]
     if any(
         at not in ends and numeric(at) and plain_word(first[at]) not in _MISSING for at in words
@@ -220,6 +224,12 @@ def choose_columns(
         source, target = chosen
     else:
         source, target = (named_ends(header) if header else None) or _unnamed_ends(rows, words)
+        if "biogrididinteractora" in words and any(
+            "-" in row[source : target + 1] for row in rows.fields
+        ):
+            # Some interactors have no Entrez id, and the dash would join them into one vertex.
+            source = words.index("biogrididinteractora")
+            target = source + 1
     for name in _WEIGHTS:
         if name in words and words.index(name) not in (source, target):
             return source, target, words.index(name)
@@ -241,15 +251,39 @@ def _position(column: str | int, header: list[str] | None) -> int:
     return names.index(column.lower())
 
 
+def _likeness(one: set[str], other: set[str]) -> float:
+    return len(one & other) / max(len(one), len(other))
+
+
+def _refuse_relation(
+    rows: Rows, words: list[str], first: set[str], second: set[str], third: set[str]
+) -> None:
+    """As in SIF and in triples, a word between the two ends may say how they are related."""
+    is_relation = all(number(word) is None for word in second) and not second & (first | third)
+    ends_alike = len(first & third) > 0 or not any(number(word) is not None for word in third)
+    named = len(words) > 2 and words[1] in ("relation", "interaction", "predicate", "type")
+    few = len(second) <= len(third) and (len(second) < len(rows.fields) or bool(first & third))
+    if named or (not words and is_relation and ends_alike and few):
+        ragged = len({len(row) for row in rows.fields}) > 1
+        raise FormatError(
+            "column 2 seems to hold a relation between columns 1 and 3; if so, set "
+            + ("`format` to sif" if ragged else "`columns` to 1,3"),
+            rows.lines[0],
+        )
+
+
 def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
     body = rows.fields
     if not body or min(map(len, body)) < 3:
         return 0, 1
     if len(words) > 2 and words[0] in _INDEXES and _counts_rows(rows, rising_is_enough=True):
         return 1, 2
+    if len(words) > 2 and words[0] in _TIMES:
+        return 1, 2
     first, second, third = ({row[at] for row in body} for at in range(3))
     third_is_text = all(number(value) is None and value.lower() != "nan" for value in third)
-    settle = "set `columns`, for example to 1,2 or 2,3"
+    settle = "set `columns` to 2,3 if the ends are there, and otherwise to 1,2"
+    _refuse_relation(rows, words, first, second, third)
     if _counts_rows(rows) and len(body) > 1 and not (len(words) > 2 and words[2] in _WEIGHTS):
         if third_is_text and all(number(value) is None for value in second):
             return 1, 2
@@ -262,8 +296,19 @@ def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
             )
     if not words and third_is_text and first & third:
         raise FormatError(
-            f"columns 1 and 3 hold the same names, so the two ends are unclear; {settle}, or "
-            "quote names that contain spaces",
+            "columns 1 and 3 hold the same names, so the two ends are unclear; name them with "
+            "`columns`, or quote names that contain spaces",
+            rows.lines[0],
+        )
+    is_weight = len(words) > 2 and words[2] in _WEIGHTS
+    if (
+        not is_weight
+        and len(body) > 3
+        and len(third) > 2
+        and _likeness(second, third) > max(0.4, 2 * _likeness(first, second))
+    ):
+        raise FormatError(
+            f"columns 2 and 3 hold the same names, so column 1 may be a time or an id; {settle}",
             rows.lines[0],
         )
     return 0, 1

@@ -1,25 +1,34 @@
-"""Collect the vertex and edge records of GraphML, GEXF and GML."""
+"""Turn the vertices and edges that a file lists by name into numbered entries."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels
+from steingen_torch.graphs.convert import columns_of
+from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels, weight
 
-__all__ = ["WEIGHT_NAMES", "Records"]
+__all__ = ["Records", "named_entries", "number_names"]
 
-WEIGHT_NAMES = ("weight", "value")
+
+def _take_weights(columns: dict[str, list[Any]]) -> np.ndarray | None:
+    """The column "weight", or else a "value" that holds numbers. An edge without one weighs 1."""
+    names = {name.lower(): name for name in columns}
+    name = names.get("weight") or names.get("value")
+    if name is None or (name.lower() == "value" and any(isinstance(v, str) for v in columns[name])):
+        return None
+    return np.array([1.0 if value is None else weight(str(value)) for value in columns.pop(name)])
 
 
 @dataclass
 class Records:
     directed: bool = False
     vertices: dict[str, dict[str, Any]] = field(default_factory=dict)
-    edges: list[tuple[str, str, int]] = field(default_factory=list)
-    weights: dict[int, float] = field(default_factory=dict)  # by position in `edges`
+    edges: list[tuple[str, str, int | None]] = field(default_factory=list)
+    of_edges: list[dict[str, Any]] = field(default_factory=list)
+    two_way: list[bool] = field(default_factory=list)
 
-    def add_vertex(self, identifier: str | None, line: int) -> dict[str, Any]:
+    def add_vertex(self, identifier: str | None, line: int | None) -> dict[str, Any]:
         """Returns the vertex's attributes, for the parser to fill."""
         if identifier is None or identifier in self.vertices:
             cause = "has no id" if identifier is None else f"repeats the id {identifier[:40]!r}"
@@ -27,10 +36,16 @@ class Records:
         declared_vertices(len(self.vertices) + 1, line)
         return self.vertices.setdefault(identifier, {})
 
-    def add_edge(self, source: str | None, target: str | None, line: int) -> None:
+    def add_edge(
+        self, source: str | None, target: str | None, line: int | None, directed: bool | None = None
+    ) -> dict[str, Any]:
+        """Returns the edge's attributes. ``directed`` is given where it has its own direction."""
         if source is None or target is None:
             raise FormatError("an edge lacks its source or its target", line)
         self.edges.append((source, target, line))
+        self.two_way.append(not (self.directed if directed is None else directed))
+        self.of_edges.append({})
+        return self.of_edges[-1]
 
     def entries(self) -> Entries:
         numbers = {identifier: number for number, identifier in enumerate(self.vertices)}
@@ -42,10 +57,8 @@ class Records:
                     )
         pairs = [(numbers[source], numbers[target]) for source, target, _ in self.edges]
         sources, targets = np.array(pairs, np.int64).reshape(-1, 2).T
-        weights = np.array([self.weights.get(at, 1.0) for at in range(len(self.edges))])
-        records = list(self.vertices.values())
-        keys = dict.fromkeys(key for record in records for key in record)
-        columns = {key: [record.get(key) for record in records] for key in keys}
+        records, of_edges = list(self.vertices.values()), columns_of(self.of_edges)
+        columns, weights = columns_of(records), _take_weights(of_edges)
         names, origin = list(self.vertices), "id"
         for key in sorted(columns, key=str.lower, reverse=True):  # a name before a label
             distinct = {str(value) for value in columns[key] if value is not None}
@@ -54,9 +67,32 @@ class Records:
                 break
         plain = plain_labels(names)
         return Entries(
-            *(len(names), sources, targets, weights if self.weights else None),
+            *(len(names), sources, targets, weights),
             names=plain if len(set(plain)) == len(names) else names,
-            directed=self.directed,
+            directed=self.directed or not all(self.two_way),
+            two_way=np.array(self.two_way, bool),
+            edge_attributes=of_edges,
             attributes=columns,
             notes=[f"vertices named by their {origin}"],
         )
+
+
+def number_names(spellings: list[str]) -> tuple[list[Any], np.ndarray]:
+    """The names, and the number of each spelling. Integers rise, and others keep their order."""
+    labels = plain_labels(spellings)
+    names = list(dict.fromkeys(labels))
+    declared_vertices(len(names))
+    if names and isinstance(names[0], int):
+        names.sort()
+    elif len(names) == len(labels):
+        return names, np.arange(len(names), dtype=np.int32)
+    number_of = {name: number for number, name in enumerate(names)}
+    return names, np.array([number_of[label] for label in labels], np.int32)
+
+
+def named_entries(spellings: list[str], edges: list[tuple[str, str]]) -> Entries:
+    """The graph on these names, which may repeat, with edges between them."""
+    places = {spelling: at for at, spelling in enumerate(dict.fromkeys(spellings))}
+    names, by_spelling = number_names(list(places))
+    ends = by_spelling[np.array([places[end] for edge in edges for end in edge], np.int64)]
+    return Entries(len(names), ends[::2], ends[1::2], names=names)

@@ -4,11 +4,13 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from steingen_torch.io.entries import FormatError, number
 
-__all__ = ["Rows", "split_line", "split_rows"]
+__all__ = ["Rows", "split_line", "split_rows", "table_rows"]
 
 _SPACES = " "
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
@@ -132,6 +134,22 @@ def _split_rows(text: str, separator: str | None, single_column: bool) -> Rows:
             rows.comments.append(line.strip())
         elif like_an_edge and not rows.doubts and number(row[0][1:]) is None:
             rows.doubts.append(f"skipped line {at} as a comment (quote a name that starts with #)")
+    _drop_empty_columns(rows)
+    return rows
+
+
+def table_rows(cells: Iterable[Iterable[Any]]) -> Rows:
+    """The cells of a spreadsheet or a data frame, as if they had been saved as text."""
+    rows = Rows([], [], "\t", [])
+    for line, row in enumerate(cells, 1):
+        fields = [
+            "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip() for cell in row
+        ]
+        if any(fields):
+            rows.fields.append(fields)
+            rows.lines.append(line)
+    if not rows.fields:
+        raise FormatError("the table is empty", 1)
     _drop_empty_columns(rows)
     return rows
 

@@ -1,0 +1,36 @@
+"""Names for attributes that leave PyG's own alone."""
+
+from collections.abc import Container
+
+__all__ = ["edge_key", "vertex_key"]
+
+# What a Data defines, and what this package puts on one. Generating never imports PyG to ask.
+_TAKEN = frozenset(
+    """
+    adj adj_t apply apply_ batch batch_size clone coalesce concat connected_components
+    contains_isolated_nodes contains_self_loops contiguous coo cpu csc csr cuda debug detach detach_
+    directed edge_attr edge_attrs edge_index edge_stores edge_subgraph edge_weight face
+    from_data_list from_dict generate_ids get_all_edge_attrs get_all_tensor_attrs get_edge_index
+    get_example get_tensor get_tensor_size has_isolated_nodes has_self_loops index_select
+    is_coalesced is_cuda is_directed is_edge_attr is_node_attr is_sorted is_sorted_by_time
+    is_undirected keys multi_get_tensor node_attrs node_offsets node_stores num_edge_features
+    num_edge_types num_edges num_faces num_features num_graphs num_node_features num_node_types
+    num_nodes pin_memory pos ptr put_edge_index put_tensor record_stream remove_edge_index
+    remove_tensor requires_grad_ share_memory_ size snapshot sort sort_by_time stores stores_as
+    subgraph time to to_data_list to_dict to_heterogeneous to_namedtuple up_to update update_tensor
+    validate vertex_names view x y
+    """.split()  # noqa: SIM905
+)
+
+
+def vertex_key(name: str) -> str:
+    return f"vertex_{name}" if name in _TAKEN or name.startswith(("edge_", "_")) else name
+
+
+def edge_key(name: str, of_vertices: Container[str]) -> str:
+    """PyG calls a weight ``edge_weight``."""
+    if name in ("edge_attr", "edge_weight", "edge_type"):
+        return name
+    clashes = name in _TAKEN or name in of_vertices or name == "weight" or name.startswith("_")
+    key = f"edge_{name}" if clashes else name
+    return f"{key}_" if key in _TAKEN and name != "weight" else key

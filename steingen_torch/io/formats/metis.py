@@ -1,0 +1,67 @@
+"""METIS: the counts of vertices and edges, and then one line for each vertex's neighbours."""
+
+import re
+
+import numpy as np
+
+from steingen_torch.io.entries import Entries, FormatError, declared_vertices, vertex_number, weight
+
+__all__ = ["is_metis", "parse_metis"]
+
+_FIRST_LINE = re.compile(
+    r"(?:\s*%.*\n)*\s*(\d{1,18})[ \t]+(\d{1,18})"
+    r"(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,3}))?)?[ \t]*(?:\n|$)"
+)
+
+
+def is_metis(text: str) -> bool:
+    """Whether it has as many lines as it says, and lists each of its edges from both ends."""
+    first = _FIRST_LINE.match(text[:10_000])
+    if (
+        not first
+        or not text.count("\n") - text.count("%") - int(first[1]) + 9 >= 0
+        or int(first[2]) == 0
+    ):
+        return False
+    try:
+        return text.rstrip().count("\n") <= int(first[1]) + text.count("%") + 9 and bool(
+            parse_metis(text)
+        )
+    except FormatError:
+        return False
+
+
+def parse_metis(text: str) -> list[Entries]:
+    if not (first := _FIRST_LINE.match(text)):
+        raise FormatError("METIS starts with the numbers of vertices and of edges", 1)
+    n, edges, flags = declared_vertices(int(first[1]), 1), int(first[2]), (first[3] or "").zfill(3)
+    skip = int(flags[0]) + int(flags[1]) * int(first[4] or 1)  # a vertex's own size and weights
+    stride, above = 1 + int(flags[2]), text.count("\n", 0, first.end())
+    lines = enumerate(text[first.end() :].split("\n"), above + 1)
+    rows = [(line, content.split()) for line, content in lines if not content.startswith("%")]
+    if surplus := [line for line, words in rows[n:] if words]:
+        raise FormatError(f"there are more lines than the {n:,} vertices", surplus[0])
+    arcs: list[tuple[int, int, float]] = []
+    for v, (line, words) in enumerate(rows[:n]):
+        if len(words[skip:]) % stride:
+            raise FormatError("a neighbour lacks its weight; is the file truncated?", line)
+        for at in range(skip, len(words), stride):
+            arcs.append(
+                (v, vertex_number(words[at], n, line), weight(words[at + 1]) if stride > 1 else 1)
+            )
+    sources, targets, weights = np.array(arcs).reshape(-1, 3).T
+    loops = int((sources == targets).sum())
+    if 2 * edges not in (len(arcs), len(arcs) + loops) or not np.array_equal(
+        np.sort(sources * n + targets), np.sort(targets * n + sources)
+    ):
+        raise FormatError(
+            f"the lists do not hold each of {edges:,} edges from both ends; is the file truncated?",
+            rows[-1][0],
+        )
+    once = sources <= targets
+    ends = sources[once].astype(np.int64), targets[once].astype(np.int64)
+    return [
+        Entries(
+            n, *ends, weights[once] if stride > 1 else None, list(range(1, n + 1)), two_way=True
+        )
+    ]

@@ -1,0 +1,189 @@
+"""UCINET's DL: full and half matrices, edge lists and node lists, in one mode or two."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from steingen_torch.io.entries import (
+    Entries,
+    FormatError,
+    declared_vertices,
+    plain_labels,
+    two_mode,
+    vertex_number,
+    weight,
+)
+from steingen_torch.io.parsing.rows import split_line
+
+__all__ = ["parse_dl"]
+
+_SECTION = re.compile(
+    r"\b(?:(row|col(?:umn)?|matrix|level) +)?labels *(embedded *:?|[:=] *embedded\b|:)",
+    re.IGNORECASE,
+)
+_LAYOUTS = {
+    "fullmatrix": "fm",
+    "upperhalf": "uh",
+    "lowerhalf": "lh",
+    "edgelist1": "el",
+    "edgelist2": "el",
+    "nodelist1": "nl",
+    "nodelist2": "nl",
+}
+Lines = list[tuple[int, list[str]]]
+Link = tuple[int, int, float]
+
+
+@dataclass
+class _Side:
+    size: int
+    labels: list[str]
+    embedded: bool
+
+    def __post_init__(self) -> None:
+        self.numbers = {label.lower(): at for at, label in enumerate(self.labels)}
+
+    def number(self, word: str, line: int) -> int:
+        """Labels are matched in any letter case, as UCINET does."""
+        if not self.embedded:
+            return vertex_number(word, self.size, line)
+        if word.lower() not in self.numbers:
+            if len(self.labels) >= self.size:
+                raise FormatError(
+                    f"{word[:40]!r} is one label more than the {self.size} declared", line
+                )
+            self.numbers[word.lower()] = len(self.labels)
+            self.labels.append(word)
+        return self.numbers[word.lower()]
+
+    def names(self) -> list[str]:
+        return self.labels + [str(v + 1) for v in range(len(self.labels), self.size)]
+
+
+def _words(text: str) -> list[str]:
+    return split_line(re.sub(r'("[^"]*")|,', lambda found: found[1] or " ", text), " ")
+
+
+def _setting(header: str, name: str) -> str | None:
+    found = re.search(rf"\b{name}\b[ \t]*[=:]?[ \t]*(\w+)", header, re.IGNORECASE)
+    return found[1].lower() if found else None
+
+
+def _count(header: str, name: str) -> int | None:
+    found = re.search(rf"\b{name}[ \t]*=?[ \t]*(\d{{1,18}})\b", header, re.IGNORECASE)
+    return declared_vertices(int(found[1]), 1) if found else None
+
+
+def _side(header: str, size: int, *kinds: str) -> _Side:
+    labels, embedded, sections = [], False, list(_SECTION.finditer(header))
+    for found, stop in zip(
+        sections, [each.start() for each in sections[1:]] + [len(header)], strict=False
+    ):
+        if (found[1] or "")[:3].lower() in kinds:
+            embedded |= found[2] != ":"
+            listed = re.split(r"(?im)^\s*(?:format|diagonal)\b *[= ]", header[found.end() : stop])[
+                0
+            ]
+            labels += _words(listed) if found[2] == ":" else []
+    if len(labels) not in (0, size):
+        raise FormatError(f"there are {len(labels)} labels for {size} vertices", 1)
+    return _Side(size, labels, embedded)
+
+
+def _listed(lines: Lines, layout: str, rows: _Side, columns: _Side) -> Iterator[Link]:
+    for line, words in lines:
+        if layout == "el" and len(words) not in (2, 3):
+            raise FormatError(
+                "an edge is two vertices and perhaps a value; is the file truncated?", line
+            )
+        source = rows.number(words[0], line)
+        for word in words[1:2] if layout == "el" else words[1:]:
+            yield (
+                source,
+                columns.number(word, line),
+                weight(words[2]) if layout == "el" and words[2:] else 1,
+            )
+
+
+def _matrix(lines: Lines, layout: str, rows: _Side, columns: _Side, gap: int) -> Iterator[Link]:
+    """``gap`` is 1 where the diagonal is left out."""
+    cells = [(word, line) for line, words in lines for word in words][::-1]
+
+    def take() -> tuple[str, int]:
+        if not cells:
+            raise FormatError("the matrix is truncated", lines[-1][0] if lines else 1)
+        return cells.pop()
+
+    order = [columns.number(*take()) if columns.embedded else v for v in range(columns.size)]
+    for at in range(rows.size):
+        row = rows.number(*take()) if rows.embedded else at
+        for place in range(at if layout == "uh" else 0, at + 1 if layout == "lh" else columns.size):
+            if not (gap and place == at):
+                word, line = take()
+                if math.isnan(value := weight(word)):
+                    raise FormatError(f"the entry {word[:40]!r} is NaN or not a number", line)
+                if value:
+                    yield row, order[place], value
+    if cells:
+        raise FormatError("the matrix has more entries than its size allows", cells[-1][1])
+
+
+def parse_dl(text: str) -> list[Entries]:
+    if not (data := re.search(r"\bdata *:", text, re.IGNORECASE)):
+        raise FormatError("the DL is truncated: it has no `data:`", 1)
+    header = text[: data.start()]
+    opening = _SECTION.split(header)[0]
+    kind = _setting(header, "format") or "fullmatrix"
+    layout = _LAYOUTS.get(kind) or {
+        "fm": "fm",
+        "uh": "uh",
+        "lh": "lh",
+        "el1": "el",
+        "el2": "el",
+        "nl1": "nl",
+        "nl2": "nl",
+    }.get(kind)
+    if layout is None or (_count(opening, "nm") or 1) > 1:
+        what = f"the DL format {kind}" if layout is None else "DL with several matrices"
+        raise FormatError(f"{what} is not read; export one matrix from UCINET as edgelist1", 1)
+    n, height, width = (_count(opening, name) for name in ("n", "nr", "nc"))
+    if height is not None and width is not None:
+        rows, columns = _side(header, height, "", "row"), _side(header, width, "", "col")
+        if rows.size == columns.size and rows.labels == columns.labels != []:
+            columns = rows
+    elif n is not None:
+        rows = columns = (
+            _side(header, n, "", "row")
+            if re.search(r"(?i)\brow +labels", header)
+            else _side(header, n, "", "col")
+        )
+    else:
+        raise FormatError("DL needs n, or nr and nc", 1)
+    body = enumerate(text[data.end() :].split("\n"), 1 + header.count("\n"))
+    lines = [
+        (line, words) for line, content in body if (words := _words(content)) and words != ["!"]
+    ]
+    gap = int(_setting(header, "diagonal") in ("absent", "no"))
+    links = (
+        _listed(lines, layout, rows, columns)
+        if layout in ("el", "nl")
+        else _matrix(lines, layout, rows, columns, gap)
+    )
+    sources, targets, weights = np.array([link for link in links if link[2]]).reshape(-1, 3).T
+    ends, half = (sources.astype(np.int64), targets.astype(np.int64)), layout in ("uh", "lh")
+    if rows is not columns:
+        size = declared_vertices(rows.size + columns.size, 1)
+        return [
+            two_mode(
+                Entries(
+                    size, ends[0], ends[1] + rows.size, weights, rows.names() + columns.names()
+                ),
+                rows.size,
+            )
+        ]
+    names = plain_labels(rows.names())
+    names = names if len(set(names)) == rows.size else list(range(1, rows.size + 1))
+    return [Entries(rows.size, *ends, weights, names, not half, two_way=half)]
