@@ -3,6 +3,9 @@
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
+
+from steingen_torch.errors import warn
 
 __all__ = ["export"]
 
@@ -12,13 +15,21 @@ _ENDINGS = {
     "graph6": ".g6",
     "edgelist": "_edgelists",
     "graphml": "_graphml",
+    "csv": ".csv",
+    "parquet": ".parquet",
 }
+_BY_SUFFIX = {".pt": "pyg", ".pth": "pyg", ".g6": "graph6", ".pq": "parquet"}
+_BY_SUFFIX |= {f".{kind}": kind for kind in _ENDINGS}
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option(
-    "--format", "kind", type=click.Choice(list(_ENDINGS), case_sensitive=False), default="pyg"
+    "--format",
+    "kind",
+    type=click.Choice(list(_ENDINGS), case_sensitive=False),
+    default="pyg",
+    help="Without it, the suffix of --out decides.",
 )
 @click.option(
     "--out",
@@ -38,12 +49,23 @@ def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> No
     graph6    one file, with a graph on each line
     edgelist  a folder with a tab-separated file for each graph, by vertex name
     graphml   a folder with a file for each graph, by vertex name
+    csv       one table of sample, source, target and edge attributes
+    parquet   the same table, with its types
     """
     from steingen_torch.storage import export as formats
     from steingen_torch.storage.samples import StoredSamples
 
+    if out and click.get_current_context().get_parameter_source("kind") == ParameterSource.DEFAULT:
+        if out.suffix and out.suffix.lower() not in _BY_SUFFIX:
+            warn(
+                f"{out.suffix} names no format, so this writes a torch file; --format chooses "
+                "another"
+            )
+        kind = _BY_SUFFIX.get(out.suffix.lower(), kind)
     stored = StoredSamples(folder, samples)
     folder = folder if folder.name not in ("", "..") else folder.resolve()
     out = out or folder.with_name(folder.name + _ENDINGS[kind])
     formats.export(stored, kind, out, show_progress=True)
-    click.echo(f"Wrote {len(stored):,} graphs to {out}")
+    click.echo(
+        f"Wrote {len(stored):,} graphs to {f'the folder {out}' if out.is_dir() else out}, as {kind}"
+    )

@@ -127,7 +127,7 @@ def _obstacle(subject: Subject, null: Any, insist: bool) -> str | None:
 def _sparing_null(
     model: GlauberGenerator, options: dict[str, Any], seed: int, device: torch.device
 ) -> dict[str, Any]:
-    """Where null graphs are slow to draw, a tenth of them is enough to show that they are useless."""
+    """Where null graphs are slow to draw, a tenth of them can show that they are useless."""
     if options.get("null", _NULL) == _NULL and _NULL * model.default_steps > _NULL_STEPS / 20:
         design = {key: options[key] for key in ("kernel", "levels", "pairs") if key in options}
         if (null := draw_null(model, _NULL // 10, seed, device, **design)).problem:
