@@ -29,6 +29,8 @@ from steingen_torch.pyg.augment import resample_edges as resample_edges
 from steingen_torch.pyg.dataset import SteinGenDataset as SteinGenDataset
 from steingen_torch.pyg.endless import SteinGenGraphGenerator as SteinGenGraphGenerator
 from steingen_torch.pyg.endless import SteinGenStream as SteinGenStream
+from steingen_torch.pyg.rewire import rewire_edges as rewire_edges
+from steingen_torch.pyg.rewire_transform import RewireEdges as RewireEdges
 from steingen_torch.pyg.transform import SteinGenAugment as SteinGenAugment
 from steingen_torch.storage.report import evaluate as evaluate
 from steingen_torch.storage.report import write_report as write_report

@@ -1,5 +1,6 @@
 """Graphs held in memory by other libraries, as :class:`Graph`."""
 
+import re
 import sys
 from dataclasses import replace
 from typing import Any
@@ -140,7 +141,7 @@ def is_edge_attribute(data: Any, key: str) -> bool:
         return False
     if f"{key}_index" in data:
         return False
-    if "edge" in key or key == "weight":
+    if re.search(r"(?<![a-z])edge|[a-z]Edge", key) or key == "weight":
         return True
     return len(value) not in (data.num_nodes, getattr(data, "num_graphs", 1))
 

@@ -1,7 +1,6 @@
 """A few SteinGen steps on every graph of a PyG batch, as a function of ``edge_index``."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -9,57 +8,29 @@ from torch import Tensor
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, LiveTable
 from steingen_torch.engines.stream import chain_keys, resolve_seed
-from steingen_torch.errors import SteinGenError, check_number
-from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.groups import group_numbers
+from steingen_torch.errors import check_number
+from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.pyg import fused_splice, splice
+from steingen_torch.pyg.arguments import (
+    boundaries,
+    check_batch,
+    checked_edges,
+    forbidden_pairs,
+    vertex_groups,
+)
 from steingen_torch.pyg.splice import Unbatched
 
-__all__ = ["boundaries", "check_sweeps", "resample", "resample_edges", "unbatch", "vertex_groups"]
+__all__ = ["check_sweeps", "resample", "resample_edges", "unbatch"]
 
 
 def check_sweeps(sweeps: float) -> float:
     return check_number("sweeps", sweeps, 0, 1e6)
 
 
-def vertex_groups(labels: Any, num_nodes: int, device: torch.device) -> Tensor | None:
-    if labels is None:
-        return None
-    if (
-        isinstance(labels, Tensor)
-        and labels.shape == (num_nodes,)
-        and not labels.is_floating_point()
-    ):
-        return labels.to(device, torch.long)
-    return group_numbers(labels, num_nodes).to(device)
-
-
-def boundaries(batch: Tensor | None, num_nodes: int) -> Tensor:
-    """PyG's ``ptr``, from its ``batch`` or for a single graph."""
-    if batch is None:
-        return torch.tensor([0, num_nodes])
-    if (batch.diff(prepend=batch.new_zeros(1)) < 0).any():
-        raise SteinGenError("batch must be in rising order, as PyG's loaders make it")
-    return offsets_of(torch.bincount(batch, minlength=1))
-
-
 def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
-    if not isinstance(edge_index, Tensor) or edge_index.dim() != 2 or len(edge_index) != 2:
-        raise SteinGenError(
-            "an edge_index of shape [2, E] is needed; apply this before ToSparseTensor"
-        )
-    if edge_index.is_floating_point():
-        raise SteinGenError(f"edge_index must hold integers, not {edge_index.dtype}")
-    if hasattr(edge_index, "as_tensor"):  # an EdgeIndex, whose cached sort order would go stale
-        edge_index = edge_index.as_tensor()
-    if edge_index.numel():
-        lowest, highest = edge_index.aminmax()
-        if lowest < 0 or highest >= ptr[-1]:
-            raise SteinGenError(
-                f"edge_index names a vertex outside the {int(ptr[-1])} that there are"
-            )
+    edge_index = checked_edges(edge_index, int(ptr[-1]))
     check_pair_vertices(int(ptr.diff().max()), "rewire_edges")
     return (fused_splice if edge_index.is_cpu else splice).split(
         edge_index, ptr.long().contiguous()
@@ -72,6 +43,7 @@ def resample(
     sweeps: float,
     groups: Tensor | None,
     seed: int | None,
+    forbidden: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Run each rule on its own graphs. Returns what :func:`resample_edges` does."""
     sizes, device = old.graphs.sizes, old.ptr.device
@@ -89,9 +61,34 @@ def resample(
         ]
         order = torch.tensor([number for members in rules.values() for number in members]).argsort()
         new = EdgeLists.concatenate(parts)[order]
-    return (fused_splice if device.type == "cpu" else splice).splice(old, new)
+    edge_index, edge_id = (fused_splice if device.type == "cpu" else splice).splice(old, new)
+    if forbidden is not None:
+        total, forbidden = old.ptr[-1], forbidden.to(device)
+        codes = torch.cat(
+            [forbidden[0] * total + forbidden[1], forbidden[1] * total + forbidden[0]]
+        )
+        allowed = (edge_id >= 0) | ~torch.isin(edge_index[0] * total + edge_index[1], codes)
+        edge_index, edge_id = edge_index[:, allowed], edge_id[allowed]
+    return _in_the_same_order(old.edge_index, edge_index, edge_id)
 
 
+def _in_the_same_order(old: Tensor, new: Tensor, edge_id: Tensor) -> tuple[Tensor, Tensor]:
+    """Splicing keeps a full sort by source. This keeps one by destination, or by one row alone."""
+
+    def rises(values: Tensor) -> bool:
+        return bool((values[1:] >= values[:-1]).all())
+
+    for major in range(2):
+        if rises(old[major]):
+            if rises(new[major]):
+                break
+            before, after = (each[major].long() << 32 | each[1 - major] for each in (old, new))
+            order = (after if rises(before) else new[major]).argsort(stable=True)
+            return new[:, order], edge_id[order]
+    return new, edge_id
+
+
+@torch.compiler.disable
 def resample_edges(
     edge_index: Tensor,
     batch: Tensor | None = None,
@@ -99,6 +96,7 @@ def resample_edges(
     sweeps: float = 0.1,
     statistics: str = "E2ST",
     groups: Tensor | None = None,
+    forbidden: Tensor | None = None,
     num_nodes: int | None = None,
     seed: int | None = None,
     training: bool = True,
@@ -106,7 +104,8 @@ def resample_edges(
     """Run SteinGen briefly on each graph of a batch, where ``dropout_edge`` would be called.
 
     Returns the new ``edge_index`` and ``edge_id``: for each of its columns, the column of the
-    input that it was, or -1 for a new edge. Self-loops stay, and sorted input stays sorted.
+    input that it was, or -1 for a new edge. Self-loops stay, and input that is sorted by
+    source or by destination stays so.
 
     Args:
         edge_index: Undirected edges, listed in both directions.
@@ -115,22 +114,21 @@ def resample_edges(
         statistics: ``"E"``, ``"E2S"``, ``"ET"`` or ``"E2ST"``. (default: ``"E2ST"``)
         groups: A label for each vertex; the edges within groups are then kept in the mean.
             (default: ``None``)
+        forbidden: Pairs [2, k] on which any new edge is dropped. (default: ``None``)
         num_nodes: Needed without ``batch`` if the last vertices are isolated. (default: ``None``)
         seed: ``None`` draws one from torch's global generator. (default: ``None``)
         training: If ``False``, nothing changes. (default: ``True``)
+
+    Example:
+        >>> data = sg.read_graph("karate")
+        >>> edge_index, edge_id = sg.resample_edges(data.edge_index, sweeps=0.1)
     """
     rule, sweeps = LiveTable(Statistics.named(statistics)), check_sweeps(sweeps)
-    device = edge_index.device
+    device = checked_edges(edge_index).device
+    check_batch(batch, "to set the strength, write sweeps={}")
     if not training:
         return edge_index, torch.arange(edge_index.shape[1], device=device)
-    if batch is None and num_nodes is None:
-        highest = int(edge_index.max()) if edge_index.numel() else -1
-        num_nodes = highest + 1 if groups is None else len(groups)
-    old = unbatch(edge_index, boundaries(batch, num_nodes or 0).to(device))
-    return resample(
-        old,
-        {rule: range(len(old.graphs))},
-        sweeps,
-        vertex_groups(groups, int(old.ptr[-1]), device),
-        seed,
-    )
+    old = unbatch(edge_index, boundaries(batch, num_nodes, edge_index, groups).to(device))
+    total = int(old.ptr[-1])
+    labels, forbidden = vertex_groups(groups, total, device), forbidden_pairs(forbidden, total)
+    return resample(old, {rule: range(len(old.graphs))}, sweeps, labels, seed, forbidden)

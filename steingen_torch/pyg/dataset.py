@@ -59,6 +59,12 @@ class SteinGenDataset(Dataset):
         progress: Whether generating shows a progress bar. (default: ``True``)
         resume: Whether to finish, repair or extend the dataset with the generator that is stored
             in it. (default: ``False``)
+        pre_transform, pre_filter: Refused, as only edges are stored.
+
+    Example:
+        >>> dataset = sg.SteinGenDataset("out/copies", sg.ConservedSteinGen("karate"), 100, seed=0)
+        >>> len(dataset), dataset[0].num_edges
+        (100, 156)
     """
 
     def __init__(
@@ -76,7 +82,15 @@ class SteinGenDataset(Dataset):
         verify: bool = True,
         progress: bool = True,
         resume: bool = False,
+        pre_transform: None = None,
+        pre_filter: None = None,
     ) -> None:
+        if pre_transform is not None or pre_filter is not None:
+            raise SteinGenError(
+                "only edges are stored, so there is no pre_transform or pre_filter; pass "
+                "transform=, "
+                "or collect the samples in an InMemoryDataset of your own"
+            )
         folder = check_path("root", root)
         if generator is not None or resume:
             request = Request(

@@ -1,6 +1,7 @@
 """Fresh samples without end, in the two shapes that PyG takes them."""
 
 import itertools
+import math
 import os
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +19,7 @@ from steingen_torch.generators.sampler import sampler_of
 
 __all__ = ["SteinGenGraphGenerator", "SteinGenStream"]
 
+_WATCHED = 100  # samples, after which a pass says whether they look wrong
 _STEPS_AT_ONCE = 2**22  # a tenth of a second of work, unless one sample takes longer
 
 
@@ -25,6 +27,11 @@ def _rank() -> int | None:
     if distributed.is_available() and distributed.is_initialized():
         return distributed.get_rank()
     return int(os.environ["RANK"]) if "RANK" in os.environ else None
+
+
+def _shared(epoch: int | torch.Tensor) -> torch.Tensor:
+    """In memory that a loader's workers see too."""
+    return torch.as_tensor(epoch, device="cpu").share_memory_()
 
 
 class SteinGenStream(IterableDataset[Data]):
@@ -37,7 +44,21 @@ class SteinGenStream(IterableDataset[Data]):
         steps: As for the generator's ``sample``. (default: ``None``)
         device: Where to sample. Use CUDA only without forked workers. (default: ``"cpu"``)
         transform: Applied to each ``Data``. (default: ``None``)
+        length: End each pass after this many samples, over all of a rank's workers, and have that
+            ``len``. (default: ``None``)
+
+    Example:
+        >>> len(list(sg.SteinGenStream(sg.ConservedSteinGen("karate"), length=5)))
+        5
     """
+
+    _length: int | None = None
+
+    def __new__(cls, *_: Any, length: int | None = None, **__: Any) -> "SteinGenStream":
+        # Trainers look for __len__, so an endless stream must not have one.
+        return super().__new__(
+            _SizedStream if cls is SteinGenStream and length is not None else cls
+        )
 
     def __init__(
         self,
@@ -47,40 +68,74 @@ class SteinGenStream(IterableDataset[Data]):
         steps: int | str | None = None,
         device: torch.device | str = "cpu",
         transform: Callable[[Data], Any] | None = None,
+        length: int | None = None,
     ) -> None:
+        self._length = None if length is None else check_integer("length", length)
         sampler = sampler_of(generator)
         run = sampler.plan(seed or 0, steps, device)
         sampler.warn_before(run)
         self._generator, self._seed = generator, seed
         self._steps, self._device = run.steps, run.device
-        self._epoch, self._parent_rank = 0, _rank()  # a spawned worker has no process group
+        self._epoch, self._parent_rank = _shared(0), _rank()  # a spawned worker has no group
         self.transform = transform
 
     def set_epoch(self, epoch: int) -> None:
-        self._epoch = check_integer("epoch", epoch)
+        """Make the next pass differ from those of other epochs, in persistent workers too."""
+        self._epoch.fill_(check_integer("epoch", epoch))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_parent_rank": _rank() or self._parent_rank}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _epoch=_shared(state["_epoch"]))
+
     def __iter__(self) -> Iterator[Any]:
         worker, seed = get_worker_info(), resolve_seed(self._seed)
-        for part in (_rank() or self._parent_rank or 0, worker.id if worker else 0, self._epoch):
+        for part in (
+            _rank() or self._parent_rank or 0,
+            worker.id if worker else 0,
+            int(self._epoch),
+        ):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
         sampler = sampler_of(self._generator)
         run = sampler.plan(seed, self._steps, self._device)
         size = run.batch_size
         if self._device.type == "cpu":
             size = min(max(_STEPS_AT_ONCE // (self._steps or sampler.num_nodes**2), 1), 1024)
-        for start in itertools.count(0, size):
-            indices = start + torch.arange(size)
-            for data in sampler.to_pyg(indices, sampler.draw(indices, run)):
+        left = math.inf
+        if self._length is not None:
+            left = (
+                len(range(worker.id, self._length, worker.num_workers)) if worker else self._length
+            )
+        watched, is_watching = [], not (worker and worker.id)
+        for start in itertools.takewhile(lambda start: start < left, itertools.count(0, size)):
+            indices = start + torch.arange(min(size, left - start), device="cpu")
+            graphs = sampler.draw(indices, run)
+            if is_watching:
+                watched.append(sampler.watch(graphs, indices, run))
+                if not (is_watching := start + size < min(_WATCHED, left)):
+                    sampler.warn_after(torch.cat(watched))
+            for data in sampler.to_pyg(indices, graphs):
                 yield data if self.transform is None else self.transform(data)
+
+
+class _SizedStream(SteinGenStream):
+    def __len__(self) -> int:
+        return self._length or 0
 
 
 class SteinGenGraphGenerator(GraphGenerator):
     """Any generator as a PyG ``GraphGenerator``, such as ``ExplainerDataset`` takes.
 
     Each call returns one fresh sample, seeded from torch's global generator.
+
+    Args:
+        generator: Any generator.
+        steps: As for the generator's ``sample``. (default: ``None``)
+
+    Example:
+        >>> sg.SteinGenGraphGenerator(sg.ConservedSteinGen("karate"))().num_edges
+        156
     """
 
     def __init__(self, generator: Generator, *, steps: int | str | None = None) -> None:

@@ -12,7 +12,7 @@ __all__ = ["ACROSS", "DIRECTED", "Unbatched", "splice", "split"]
 
 DIRECTED = (
     "the graph is directed: some edges lack their reverse. SteinGen models undirected graphs, so "
-    "apply torch_geometric.transforms.ToUndirected() first"
+    "apply torch_geometric.transforms.ToUndirected() first, or use RewireEdges"
 )
 ACROSS = "an edge joins two different graphs of the batch"
 

@@ -1,7 +1,7 @@
 """SteinGen as a PyG transform."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,20 @@ from torch_geometric.transforms import BaseTransform
 
 from steingen_torch.engines.rules import LiveTable
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.graphs.convert import is_edge_attribute
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics, count_keys
-from steingen_torch.pyg.augment import boundaries, check_sweeps, resample, unbatch, vertex_groups
+from steingen_torch.pyg.arguments import (
+    checked_edges,
+    forbidden_in,
+    forbidden_pairs,
+    labels_in,
+    ptr_of,
+    refuse_other_forms,
+    show,
+    vertex_groups,
+)
+from steingen_torch.pyg.augment import check_sweeps, resample, unbatch
+from steingen_torch.pyg.edge_values import carry_over, check_fill, edge_axes
 from steingen_torch.pyg.splice import Unbatched
 
 __all__ = ["SteinGenAugment"]
@@ -43,20 +53,35 @@ class SteinGenAugment(BaseTransform):
         statistics: ``"E"``, ``"E2S"``, ``"ET"`` or ``"E2ST"``. (default: ``"E2ST"``)
         groups: The name of a vertex attribute, or a label for each vertex. The number of edges
             within groups is then kept in the mean. (default: ``None``)
-        fill_value: The attributes of a new edge: a number, or a tensor of one edge's shape.
-            (default: 1.0)
+        fill_value: The attributes of a new edge: a number, a tensor of one edge's shape,
+            ``"mean"``, or a dict of those by attribute. (default: 1.0)
+        edge_attrs: The names of the edge attributes. (default: guessed from names and lengths)
+        forbidden: Pairs [2, k] on which any new edge is dropped, or the names of attributes that
+            hold such pairs, as ``"edge_label_index"`` does. (default: ``None``)
+
+    Example:
+        >>> augmented = sg.SteinGenAugment(sweeps=0.1)(sg.read_graph("karate"))
     """
+
+    edge_attrs: list[str] | None = None  # a transform that release 0.1 pickled has neither
+    forbidden: Any = None
 
     def __init__(
         self,
         sweeps: float = 0.1,
         statistics: str = "E2ST",
         groups: str | Tensor | None = None,
-        fill_value: float | Tensor = 1.0,
+        fill_value: float | Tensor | str | dict[str, Any] = 1.0,
+        *,
+        edge_attrs: Sequence[str] | None = None,
+        forbidden: Tensor | str | Sequence[str] | None = None,
     ) -> None:
-        if not isinstance(fill_value, int | float | Tensor):
-            raise SteinGenError(f"fill_value must be a number or a tensor, not {fill_value!r}")
-        self.sweeps, self.groups, self.fill_value = check_sweeps(sweeps), groups, fill_value
+        self.sweeps, self.groups = check_sweeps(sweeps), groups
+        self.fill_value, self.forbidden = check_fill(fill_value), forbidden
+        if not isinstance(edge_attrs, str | list | tuple | set | None):
+            raise SteinGenError(f"edge_attrs must be a list of names, not {edge_attrs!r}")
+        if edge_attrs is not None:
+            self.edge_attrs = [edge_attrs] if isinstance(edge_attrs, str) else list(edge_attrs)
         self._statistics = Statistics.named(statistics)
         self._rules: dict[Any, LiveTable] = {None: LiveTable(self._statistics)}  # by class
         self._pooled_graphs = self._seen = self._unchanged = 0
@@ -68,7 +93,7 @@ class SteinGenAugment(BaseTransform):
         graph label ``y`` has its own pool. Returns the transform.
         """
         members = defaultdict(list)
-        for data in [graphs] if isinstance(graphs, Data) else graphs:
+        for data in _each(graphs):
             for single in data.to_data_list() if isinstance(data, Batch) else [data]:
                 old = self._unbatch(single)
                 label = self._classes(single, 1)[0] if per_class else None
@@ -89,7 +114,7 @@ class SteinGenAugment(BaseTransform):
     def measure_change(self, graphs: Iterable[Data], seed: int = 0) -> Change:
         """Augment each graph once, and report the shares of unchanged graphs and changed edges."""
         totals = np.zeros(5, dtype=np.int64)
-        for number, data in enumerate([graphs] if isinstance(graphs, Data) else graphs):
+        for number, data in enumerate(_each(graphs)):
             old, edge_index, edge_id = self._resample(data, seed + number)
             new = int((edge_id < 0).sum())
             removed = old.edge_index.shape[1] - (len(edge_id) - new)
@@ -104,58 +129,52 @@ class SteinGenAugment(BaseTransform):
         return Change(unchanged / max(count, 1), removed / max(arcs, 1), added / max(arcs, 1))
 
     def forward(self, data: Data) -> Data:
-        if (
-            isinstance(data, Data)
-            and data.edge_index is None
-            and not {"adj", "adj_t"} & set(data.keys())
-        ):
+        if isinstance(data, Data) and data.edge_index is None:
+            refuse_other_forms(data)
             return data
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
-        keys = [key for key, value in data if _follows_edges(data, key, value)]
-        for key in keys:
-            data[key] = self._carry_over(key, data[key], edge_id)
+        axes = edge_axes(data, old, self.edge_attrs)
+        for key, axis in axes.items():
+            data[key] = carry_over(key, data[key], axis, edge_id, self.fill_value)
         data.edge_index = edge_index
+        if "num_sampled_edges" in data:  # a new edge belongs to no hop
+            del data.num_sampled_edges
+        if "ptr" in data:
+            data.ptr = old.ptr
         if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
             data.num_nodes = int(old.ptr[-1])
         if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
-            _update_slices(data, ["edge_index", *keys], _edge_offsets(old, edge_index))
+            _update_slices(data, ["edge_index", *axes], _edge_offsets(old, edge_index))
         return data
 
     def __repr__(self) -> str:
-        groups = (
-            self.groups
-            if self.groups is None or isinstance(self.groups, str)
-            else f"[{len(self.groups)}]"
-        )
-        pool = f", pooled_graphs={self._pooled_graphs}, per_class={None not in self._rules}"
-        return (
-            f"{type(self).__name__}(sweeps={self.sweeps}, statistics={self._statistics.name!r}, "
-            f"groups={groups!r}, fill_value={self.fill_value}{pool if self._pooled_graphs else ''})"
-        )
+        shown: dict[str, Any] = {
+            "sweeps": self.sweeps,
+            "statistics": self._statistics.name,
+            "groups": self.groups,
+            "fill_value": self.fill_value,
+        }
+        shown |= {
+            key: value
+            for key in ("edge_attrs", "forbidden")
+            if (value := getattr(self, key)) is not None
+        }
+        if self._pooled_graphs:
+            shown |= {"pooled_graphs": self._pooled_graphs, "per_class": None not in self._rules}
+        return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in shown.items())})"
 
     def _unbatch(self, data: Any) -> Unbatched:
         if not isinstance(data, Data):
             raise SteinGenError(
-                f"SteinGenAugment takes a Data or a Batch, not a {type(data).__name__}; for a "
-                "heterogeneous graph use to_homogeneous(), or resample_edges on one edge type"
+                f"SteinGenAugment takes a Data or a Batch, not a {type(data).__name__}; "
+                "RewireEdges takes a heterogeneous graph, with no need for to_homogeneous()"
             )
-        ptr = getattr(data, "ptr", None)
-        if ptr is None:
-            ptr = boundaries(data.batch, data.num_nodes or 0)
-        return unbatch(data.edge_index, ptr.to(getattr(data.edge_index, "device", "cpu")))
+        refuse_other_forms(data)
+        return unbatch(data.edge_index, ptr_of(data).to(checked_edges(data.edge_index).device))
 
     def _groups_of(self, data: Data, old: Unbatched) -> Tensor | None:
-        labels: Any = self.groups
-        if isinstance(labels, str):
-            if labels not in data:
-                raise SteinGenError(
-                    f"the graph has no vertex attribute {labels!r} to use as groups"
-                )
-            labels = data[labels]
-            if isinstance(data, Batch) and isinstance(labels, list):
-                labels = [label for own in labels for label in own]
-        return vertex_groups(labels, int(old.ptr[-1]), old.ptr.device)
+        return vertex_groups(labels_in(data, self.groups), int(old.ptr[-1]), old.ptr.device)
 
     @staticmethod
     def _classes(data: Data, count: int) -> list[Any]:
@@ -173,22 +192,14 @@ class SteinGenAugment(BaseTransform):
             if label not in self._rules:
                 raise SteinGenError(f"no graph of class {label} was given to fit")
             members[self._rules[label]].append(number)
-        return old, *resample(old, members, self.sweeps, self._groups_of(data, old), seed)
-
-    def _carry_over(self, key: str, values: Any, edge_id: Tensor) -> Any:
-        if isinstance(values, list | tuple):
-            return [self.fill_value if at < 0 else values[at] for at in edge_id.tolist()]
-        if isinstance(values, np.ndarray):
-            return np.concatenate(
-                [values, np.full((1, *values.shape[1:]), self.fill_value, values.dtype)]
-            )[edge_id.cpu()]
-        try:
-            fill = torch.as_tensor(self.fill_value).to(values).expand(1, *values.shape[1:])
-        except RuntimeError:
-            raise SteinGenError(
-                f"fill_value does not fit {key}, of shape {list(values.shape)}"
-            ) from None
-        return torch.cat([values, fill])[edge_id]
+        listed = (
+            forbidden_pairs(each, int(old.ptr[-1])) for each in forbidden_in(data, self.forbidden)
+        )
+        forbidden = [pairs.to(old.ptr.device) for pairs in listed if pairs is not None]
+        groups = self._groups_of(data, old)
+        return old, *resample(
+            old, members, self.sweeps, groups, seed, torch.cat(forbidden, 1) if forbidden else None
+        )
 
     def _watch(self, old: Unbatched, edge_index: Tensor, edge_id: Tensor) -> None:
         """Warn once, from one process, if most of the first graphs come back as they were."""
@@ -204,14 +215,14 @@ class SteinGenAugment(BaseTransform):
             )
 
 
-def _follows_edges(data: Data, key: str, value: Any) -> bool:
-    if isinstance(data, Batch) and isinstance(value, list):
-        if "edge" in key and f"{key}_index" not in data and hasattr(value[0], "__len__"):
-            raise SteinGenError(
-                f"{key} is a list in this Batch; make it a tensor, or transform before batching"
-            )
-        return False
-    return is_edge_attribute(data, key)
+def _each(graphs: Any) -> Iterable[Data]:
+    if (
+        not isinstance(graphs, Data)
+        and not hasattr(graphs, "__iter__")
+        and not hasattr(graphs, "__getitem__")
+    ):
+        raise SteinGenError(f"a dataset or a list of Data is needed, not a {type(graphs).__name__}")
+    return [graphs] if isinstance(graphs, Data) else graphs
 
 
 def _update_slices(batch: Batch, keys: list[str], offsets: Tensor) -> None:

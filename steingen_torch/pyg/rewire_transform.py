@@ -1,0 +1,243 @@
+"""The conserving rule as a PyG transform."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils.data import get_worker_info
+from torch_geometric.data import Data, HeteroData
+from torch_geometric.transforms import BaseTransform
+
+from steingen_torch.errors import SteinGenError, check_number, warn
+from steingen_torch.graphs.groups import crossed
+from steingen_torch.pyg.arguments import (
+    checked_edges,
+    forbidden_in,
+    forbidden_pairs,
+    labels_in,
+    ptr_of,
+    refuse_other_forms,
+    show,
+    vertex_groups,
+)
+from steingen_torch.pyg.rewire import rewire
+
+__all__ = ["RewireEdges"]
+
+_WATCHED = 2000  # arcs that were to move, before the transform judges whether it does enough
+EdgeType = tuple[str, str, str]
+
+
+def _groups_in(store: Any, groups: Any, total: int) -> Tensor | None:
+    """The user's labels, crossed with those that the object's own bookkeeping rests on."""
+    names = isinstance(groups, list | tuple) and all(
+        isinstance(name, str) and name in store for name in groups
+    )
+    each = [labels_in(store, one) for one in (groups if names else [groups]) if one is not None]
+    each += [
+        store[key]
+        for key in ("node_type", "bipartite")
+        if isinstance(store.get(key), Tensor) and len(store[key]) == total
+    ]
+    if "num_sampled_nodes" in store and "ptr" not in store:  # so that each edge stays in its hop
+        each.append(torch.repeat_interleave(torch.as_tensor(store["num_sampled_nodes"])))
+    numbered = [vertex_groups(labels, total, "cpu", rows=True) for labels in each]
+    if len(numbered) < 2:
+        return numbered[0] if numbered else None
+    return crossed(
+        [labels.unique(return_inverse=True)[1] for labels in numbered if labels is not None]
+    )
+
+
+def _held_out(store: Any) -> list[Tensor]:
+    return [store[key] for key in store.keys() if key.endswith("edge_label_index")]  # noqa: SIM118
+
+
+def _joined(parts: list[Any], total: int) -> Tensor | None:
+    checked = [pairs.cpu() for part in parts if (pairs := forbidden_pairs(part, total)) is not None]
+    return torch.cat(checked, dim=1) if checked else None
+
+
+def _reverse_of(data: HeteroData, kind: EdgeType, waiting: list[EdgeType]) -> EdgeType | None:
+    """The edge type that lists the same edges backwards: by its name, or else by its edges."""
+
+    def codes(edges: Tensor) -> Tensor:
+        return (edges[0].long() << 32 | edges[1]).sort().values
+
+    source, relation, target = kind
+    opposite = [other for other in waiting if (other[0], other[2]) == (target, source)]
+    for other in opposite:
+        if f"rev_{relation}" == other[1] or f"rev_{other[1]}" == relation:
+            return other
+    own = data[kind].edge_index
+    mirrors = (
+        other
+        for other in opposite
+        if data[other].edge_index.shape == own.shape
+        and torch.equal(codes(data[other].edge_index.flip(0)), codes(own))
+    )
+    return next(mirrors, None)
+
+
+class _Sides:
+    """The vertices at both ends of an edge type in one numbering, graph by graph."""
+
+    def __init__(self, stores: list[Any]) -> None:
+        ptrs = [ptr_of(store).cpu().long() for store in stores]
+        count = max(map(len, ptrs))  # the last graphs may have no vertex of one type
+        ptrs = [torch.cat([ptr, ptr[-1:].expand(count - len(ptr))]) for ptr in ptrs]
+        self.sizes, self.ptr = [int(ptr[-1]) for ptr in ptrs], torch.stack(ptrs).sum(0)
+        owners = torch.cat([torch.repeat_interleave(ptr.diff()) for ptr in ptrs])
+        self.order = owners.argsort(stable=True)
+        self.numbers = self.order.argsort()
+        self.shifts = torch.tensor([[0], [sum(self.sizes[:-1])]], device="cpu")
+
+    def joint(self, pairs: Tensor) -> Tensor:
+        for row, size in zip(checked_edges(pairs), (self.sizes[0], self.sizes[-1]), strict=True):
+            checked_edges(row.expand(2, -1), size)
+        return self.numbers[pairs.cpu() + self.shifts]
+
+    def own(self, pairs: Tensor, like: Tensor) -> Tensor:
+        return (self.order[pairs] - self.shifts).to(like.device, like.dtype)
+
+
+class RewireEdges(BaseTransform):
+    """Move about a share ``p`` of the edges, as :func:`rewire_edges` does.
+
+    It takes a ``Data``, a ``HeteroData`` or a batch of either, and changes nothing but
+    ``edge_index``. No edge moves to a pair in ``edge_label_index``. Each edge type is rewired on
+    its own, with its reverse type in step. Each call draws its seed from torch's global generator.
+
+    Args:
+        p: From 0 to 1. (default: 0.2)
+        groups: The name of a vertex attribute, several names, or a label for each vertex. For a
+            ``HeteroData``, a name, or a dict of any of those by node type. (default: ``None``)
+        forbidden: More pairs [2, k] that no edge moves to, or the names of attributes that hold
+            them. For a ``HeteroData``, a dict of those by edge type. (default: ``None``)
+
+    Example:
+        >>> sg.RewireEdges(p=0.2, groups="club")(sg.read_graph("karate")).num_edges
+        156
+    """
+
+    def __init__(self, p: float = 0.2, groups: Any = None, *, forbidden: Any = None) -> None:
+        self.p, self.groups, self.forbidden = check_number("p", p, 0, 1), groups, forbidden
+        self._wanted = self._moved = 0.0
+
+    def forward(self, data: Data | HeteroData) -> Data | HeteroData:
+        if isinstance(data, HeteroData):
+            return self._rewire_types(data)
+        if not isinstance(data, Data):
+            raise SteinGenError(
+                f"RewireEdges takes a Data or a HeteroData, not a {type(data).__name__}"
+            )
+        refuse_other_forms(data)
+        if data.edge_index is None:
+            return data
+        total = int((ptr := ptr_of(data))[-1])
+        forbidden = _joined(_held_out(data) + forbidden_in(data, self.forbidden), total)
+        data.edge_index = self._rewire(
+            checked_edges(data.edge_index), ptr, _groups_in(data, self.groups, total), forbidden
+        )
+        if "ptr" in data:
+            data.ptr = ptr
+        if data.num_nodes != total:  # it was inferred from the edges
+            data.num_nodes = total
+        return data
+
+    def __repr__(self) -> str:
+        forbidden = "" if self.forbidden is None else f", forbidden={show(self.forbidden)}"
+        return f"{type(self).__name__}(p={self.p}, groups={show(self.groups)}{forbidden})"
+
+    def _groups_by_type(self, data: HeteroData) -> Mapping[str, Any]:
+        if isinstance(self.groups, str):
+            by_type = {kind: self.groups for kind in data.node_types if self.groups in data[kind]}
+            if not by_type:
+                raise SteinGenError(
+                    f"no node type has the attribute {self.groups!r} to use as groups"
+                )
+            return by_type
+        for name, kinds in (("groups", data.node_types), ("forbidden", data.edge_types)):
+            given = getattr(self, name)
+            if given is not None and not (isinstance(given, Mapping) and set(given) <= set(kinds)):
+                raise SteinGenError(
+                    f"for this HeteroData, {name} must be a dict with keys among {kinds}"
+                )
+        return self.groups or {}
+
+    def _rewire_types(self, data: HeteroData) -> HeteroData:
+        for store in data.edge_stores:
+            refuse_other_forms(store)
+        groups, waiting = (
+            self._groups_by_type(data),
+            [kind for kind in data.edge_types if "edge_index" in data[kind]],
+        )
+        while waiting:
+            kind = waiting.pop(0)
+            if reverse := _reverse_of(data, kind, waiting):
+                waiting.remove(reverse)
+            self._rewire_type(data, kind, reverse, groups)
+        return data
+
+    def _rewire_type(
+        self, data: HeteroData, kind: EdgeType, reverse: EdgeType | None, groups: Mapping[str, Any]
+    ) -> None:
+        ends = list(dict.fromkeys(kind[::2]))
+        if unknown := [
+            name for name in ends if name not in data.node_types or data[name].num_nodes is None
+        ]:
+            raise SteinGenError(
+                f"the number of {unknown[0]!r} vertices is not known; set its num_nodes"
+            )
+        sides, labels, columns, forbidden = _Sides([data[name] for name in ends]), [], [], []
+        for side, (name, size) in enumerate(zip(ends, sides.sizes, strict=True)):
+            own = _groups_in(data[name], groups.get(name), size)
+            own = (
+                torch.zeros(size, dtype=torch.long, device="cpu")
+                if own is None
+                else own.unique(return_inverse=True)[1]
+            )
+            labels.append(2 * own + side)
+        for each, turn in ((kind, ()), (reverse, (0,)))[: 2 if reverse else 1]:
+            store, more = data[each], forbidden_in(data[each], (self.forbidden or {}).get(each))
+            columns.append(sides.joint(checked_edges(store.edge_index).flip(turn)))
+            forbidden += [
+                sides.joint(checked_edges(pairs, name="forbidden").flip(turn))
+                for pairs in _held_out(store) + more
+            ]
+        count, total = columns[0].shape[1], int(sides.ptr[-1])
+        moved = self._rewire(
+            torch.cat(columns, 1),
+            sides.ptr,
+            torch.cat(labels)[sides.order],
+            _joined(forbidden, total),
+            count,
+        )
+        data[kind].edge_index = sides.own(moved[:, :count], data[kind].edge_index)
+        if reverse:
+            data[reverse].edge_index = sides.own(moved[:, count:], data[reverse].edge_index).flip(0)
+
+    def _rewire(
+        self,
+        edge_index: Tensor,
+        ptr: Tensor,
+        groups: Tensor | None,
+        forbidden: Tensor | None,
+        mirrored_from: int | None = None,
+    ) -> Tensor:
+        """Warn once, from one process, if the first graphs move far fewer edges than was asked."""
+        moved, worker = (
+            rewire(edge_index, self.p, ptr, groups, forbidden, None, mirrored_from),
+            get_worker_info(),
+        )
+        if self._wanted < _WATCHED and not (worker and worker.id):
+            self._wanted += self.p * edge_index.shape[1]
+            self._moved += int((moved != edge_index).any(0).sum())
+            if self._wanted >= _WATCHED and self._moved < self._wanted / 4:
+                warn(
+                    f"RewireEdges moved {self.p * self._moved / self._wanted:.1%} of the first "
+                    f"edges, not {self.p:.0%}: "
+                    "few can move without changing degrees or triangles; try fewer groups"
+                )
+        return moved
