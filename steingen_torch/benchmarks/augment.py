@@ -3,7 +3,8 @@
 import shutil
 import tempfile
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
+from pathlib import Path, PurePath
 
 import numpy as np
 import torch
@@ -16,6 +17,8 @@ from steingen_torch.benchmarks.measure import Row, Settings, Tables, race
 from steingen_torch.benchmarks.workloads import random_graph
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.outputs import pyg_graph
+from steingen_torch.io.inputs import as_graph
+from steingen_torch.pyg.rewire_transform import RewireEdges
 from steingen_torch.pyg.transform import SteinGenAugment
 
 __all__ = ["run"]
@@ -45,7 +48,11 @@ def _compare(
     predict: Callable[[Data], Tensor],
     rounds: int,
 ) -> Row:
-    optimiser, transform = torch.optim.Adam(model.parameters()), SteinGenAugment()
+    optimiser = torch.optim.Adam(model.parameters())
+    transforms: dict[str, Callable[[Data], Data]] = {
+        "RewireEdges": RewireEdges(),
+        "SteinGenAugment": SteinGenAugment(),
+    }
 
     def train() -> None:
         for data in inputs:
@@ -53,11 +60,19 @@ def _compare(
             torch.nn.functional.cross_entropy(predict(data), data.y).backward()
             optimiser.step()
 
+    def augment(transform: Callable[[Data], Data]) -> list[Data]:
+        return [transform(data) for data in inputs]
+
     seconds = race(
-        {"augment": lambda: [transform(data) for data in inputs], "train": train}, rounds
+        {key: partial(augment, each) for key, each in transforms.items()} | {"step": train}, rounds
     )
-    milliseconds = {f"{key}_ms": 1000 * value / len(inputs) for key, value in seconds.items()}
-    return {"input": name, **milliseconds, "share_of_a_step": seconds["augment"] / seconds["train"]}
+    pairs = zip(inputs, augment(transforms["RewireEdges"]), strict=True)
+    moved = torch.cat([(old.edge_index != new.edge_index).any(0) for old, new in pairs])
+    return (
+        {"input": name, "step_ms": 1000 * seconds["step"] / len(inputs)}
+        | {f"{key}_per_step": seconds[key] / seconds["step"] for key in transforms}
+        | {"share_rewired": float(moved.float().mean())}
+    )
 
 
 def run(settings: Settings) -> Tables:
@@ -75,9 +90,18 @@ def run(settings: Settings) -> Tables:
     batches = [Batch.from_data_list([graphs[at] for at in part]).to(device) for part in order]
     gin = GIN(graphs[0].num_features, 64, 3, 2).to(device)
     gcn = GCN(large.num_features, 16, 2, 7).to(device)
+    others, wide = (
+        {path: pyg_graph(as_graph(path)) for path in settings.graphs},
+        GCN(500, 16, 2, 3).to(device),
+    )
+    for data in others.values():
+        data.x, data.y = (
+            torch.rand(data.num_nodes, 500),
+            torch.zeros(data.num_nodes, dtype=torch.long),
+        )
     rounds = settings.scaled(15)
     yield (
-        "SteinGenAugment(0.1) beside a training step",
+        "RewireEdges(0.2) and SteinGenAugment(0.1) beside a training step",
         [
             _compare(
                 f"128 {names[0]} graphs, 3 x 64 GIN",
@@ -92,6 +116,16 @@ def run(settings: Settings) -> Tables:
                 gcn,
                 lambda d: gcn(d.x, d.edge_index),
                 3 * rounds,
+            ),
+            *(
+                _compare(
+                    f"{PurePath(path).stem}, 2 x 16 GCN on 500 features",
+                    [data.to(device)],
+                    wide,
+                    lambda d: wide(d.x, d.edge_index),
+                    rounds,
+                )
+                for path, data in others.items()
             ),
         ],
     )

@@ -12,9 +12,19 @@ from steingen_torch.generators.base import Generator
 from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.sampler import sampler_of
 from steingen_torch.graphs.graph import Graph, simplify
+from steingen_torch.graphs.outputs import listed_edges
 from steingen_torch.io.inputs import as_graph
+from steingen_torch.native.jit import Array, kernel
 
-__all__ = ["drawing", "e2st", "ergmx_chain", "has_ergmx", "random_graph"]
+__all__ = [
+    "as_igraph",
+    "clustered_graph",
+    "drawing",
+    "e2st",
+    "ergmx_chain",
+    "has_ergmx",
+    "random_graph",
+]
 
 
 def e2st(n: int) -> tuple[ERGM, Graph]:
@@ -28,6 +38,37 @@ def random_graph(n: int, mean_degree: float, seed: int = 0) -> Graph:
     draws = round(-pairs * np.log1p(-min(mean_degree / max(n - 1, 1), 0.9)))  # some repeat
     sources, targets = np.random.default_rng(seed).integers(n, size=(2, draws))
     return Graph(n, simplify(n, sources, targets)[0])
+
+
+@kernel
+def _attach(n: int, ends: Array, draws: Array) -> None:
+    chosen = 0
+    for v in range(4, n):
+        edge = 4 * v - 16  # also how many edges there are so far
+        for link in range(4):
+            first, second = draws[2 * (edge + link)], draws[2 * (edge + link) + 1]
+            if v == 4:
+                target = link
+            elif link % 2:  # close a triangle over the edge that led to the last target
+                target = ends[chosen ^ 1]
+            else:  # older edges are a little likelier, which makes the hubs larger
+                chosen = 2 * int(first**1.2 * edge) + (second < 0.5)
+                target = ends[chosen]
+            ends[2 * (edge + link)], ends[2 * (edge + link) + 1] = v, target
+
+
+def clustered_graph(n: int) -> Graph:
+    """Preferential attachment with closed triangles: about 4 n edges, and large hubs."""
+    random, ends = np.random.default_rng(0), np.empty(8 * (n - 4), np.int32)
+    _attach(n, ends, random.random(len(ends)))
+    shuffled = random.permutation(n)[ends]  # a real file's numbering says little about its graph
+    return Graph(n, simplify(n, shuffled[::2], shuffled[1::2])[0])
+
+
+def as_igraph(graph: Graph) -> Any:
+    import igraph
+
+    return igraph.Graph(graph.num_nodes, listed_edges(graph.edge_lists(), None)[1], graph.directed)
 
 
 def drawing(generator: Generator, count: int, steps: int | None = None) -> Callable[[], object]:
@@ -44,9 +85,8 @@ def ergmx_chain(graph: Graph, model: ERGM) -> Callable[..., Any]:
     """One Metropolis chain on one core, from ``graph``; the call takes ergmx's own options."""
     os.environ["RAYON_NUM_THREADS"] = "1"
     import ergmx
-    import igraph
 
-    start = igraph.Graph(n=graph.num_nodes, edges=graph.pairs.tolist())
+    start = as_igraph(graph)
     coefficients = [model.edges, model.two_stars, model.triangles]
     defaults: dict[str, Any] = {"nsim": 1, "interval": 1, "triadic_weight": 0, "seed": 0}
     return lambda **options: ergmx.simulate(

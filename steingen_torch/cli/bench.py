@@ -32,7 +32,7 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     multiple=True,
     type=click.IntRange(4),
     metavar="N",
-    help="For engines and scaling; may be repeated.",
+    help="For engines, scaling and million; may be repeated.",
 )
 @click.option(
     "--batch-size",
@@ -47,7 +47,7 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     "graphs",
     multiple=True,
     metavar="GRAPH",
-    help="For large; may be repeated.  [default: a random one]",
+    help="For large, conserved and augment; may be repeated.  [default: a random one]",
 )
 @click.option(
     "--data",
@@ -77,11 +77,13 @@ def bench(
     engines  graphs and steps a second, and peak memory, by engine, n and batch size
     peers    one core beside ergmx; threads; recounting; time to forget the start
     gkss     the exact statistic beside GraKeL's Gram matrix
-    augment  the transform beside a training step
+    augment  the transforms beside a training step
     large    full-length samples of large graphs, beside ergmx
     scaling  time and memory against n and density
     dataset  writing and reading a million graphs
     reading  graph files of 100,000 and a million edges
+    conserved  ConservedSteinGen's quality and time, beside rewiring and LFR
+    million  a million vertices: a step, reading, generate and evaluate
     startup  a new process's time to its first sample
 
     The peers come with the `bench` extra, and are left out without it.

@@ -15,6 +15,7 @@ import pytest
         ("scaling", 1),
         ("reading", 1),
         ("dataset", 2),
+        ("million", 1),
     ],
 )
 def test_benchmarks_run(suite, tables, steingen, device, tmp_path):

@@ -9,6 +9,7 @@ from steingen_torch.engines.conserving import CLASS_DRAWS
 from steingen_torch.engines.numba_engine.conserving.lists import (
     MARKED,
     Lists,
+    fetch_for,
     list_common,
     load,
     mark,
@@ -91,12 +92,15 @@ def _neighbour(
     count = 0
     cost = (stop - first) * (8 if chain.edges < 0 else 1)  # either walk finds the same vertices
     if stop - first < job.walk and (cost < degree or degree >= job.walk):
+        for place in range(first, stop if chain.edges < 0 else first):
+            pair_set.fetch(lists.edges, chain.edges, m, raw(lists.order)[place] // roles)
         for place in range(first, stop):
             k = raw(lists.gained)[count] = raw(lists.order)[place] // roles
             count += pair_set.contains(lists.edges, chain.edges, m, k)
     elif degree < job.walk:
         for port in range(m * roles, (m + 1) * roles):
             first, stop = span(state, lists, port)
+            fetch_for(lists, first, stop if chain.edges < 0 else first, state.classes, roles)
             for slot in range(first, stop):
                 k = raw(lists.gained)[count] = entries[slot] & _LOW
                 count += raw(state.classes)[k * roles + role] == wanted
@@ -239,23 +243,47 @@ def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) 
 
 
 @helper
-def _fetch_ahead(state: State, lists: Lists, chain: _Chain, t: int) -> None:
+def _fetch_vertex(state: State, lists: Lists, roles: int, v: int) -> None:
+    prefetch(raw(state.degrees), v)
+    prefetch(raw(state.classes), v * roles)
+    prefetch(raw(lists.list_starts), v * roles)
+
+
+@helper
+def _fetch_entries(lists: Lists, roles: int, v: int) -> None:
+    prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles])
+    prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles] + 7)
+
+
+@helper
+def _fetch_ahead(job: Job, state: State, lists: Lists, chain: _Chain, t: int) -> None:
     """The ends of later steps are known, so each of their first cache misses can start now."""
     words, ends, roles = raw(state.words), raw(state.ends), chain.roles
-    prefetch(ends, scaled(words[t + 6] >> _U(32), chain.num_ends))
-    end = scaled(words[t + 4] >> _U(32), chain.num_ends)
-    for v in (ends[end], ends[end ^ 1]):
-        prefetch(raw(state.degrees), v)
-        prefetch(raw(state.classes), v * roles)
-        prefetch(raw(lists.list_starts), v * roles)
-    end = scaled(words[t + 2] >> _U(32), chain.num_ends)
-    i, j = ends[end ^ 1], ends[end]
-    pair_set.fetch(lists.edges, chain.edges, i, j)
-    prefetch(raw(state.triangles), j)
-    prefetch(raw(lists.places), j * roles)
-    for v in (i, j):
-        prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles])
-        prefetch(raw(lists.entries), raw(lists.list_starts)[v * roles] + 7)
+    prefetch(ends, scaled(words[t + 8] >> _U(32), chain.num_ends))
+    end = scaled(words[t + 6] >> _U(32), chain.num_ends)
+    _fetch_vertex(state, lists, roles, ends[end])
+    _fetch_vertex(state, lists, roles, ends[end ^ 1])
+    for ahead in range(1, 5):  # a step goes through these four stages, one at each call
+        word = words[t + ahead]
+        end = scaled(word >> _U(32), chain.num_ends)
+        i, j = int64(ends[end ^ 1]), int64(ends[end])
+        wanted = raw(state.classes)[j * roles + role_of(job, roles, chain.start, end)] - 1
+        first, stop = raw(lists.class_starts)[wanted], raw(lists.class_starts)[wanted + 1]
+        if first == stop:
+            continue
+        place = first + scaled(word, stop - first)
+        if ahead == 4:
+            prefetch(raw(lists.order), place)
+            _fetch_entries(lists, roles, i)
+            _fetch_entries(lists, roles, j)
+        elif ahead == 3:
+            _fetch_vertex(state, lists, roles, raw(lists.order)[place] // roles)
+        elif ahead == 2:
+            _fetch_entries(lists, roles, raw(lists.order)[place] // roles)
+        else:
+            pair_set.fetch(lists.edges, chain.edges, i, j)
+            prefetch(raw(state.triangles), j)
+            prefetch(raw(lists.places), j * roles)
 
 
 @kernel
@@ -277,7 +305,7 @@ def run_large(job: Job, state: State, lists: Lists, directed: bool | None) -> No
                 step += count
                 for t in range(count):
                     if edges < 0:
-                        _fetch_ahead(state, lists, chain, t)
+                        _fetch_ahead(job, state, lists, chain, t)
                     quota -= _step(job, state, lists, chain, raw(state.words)[t])
                     if quota == 0:
                         break

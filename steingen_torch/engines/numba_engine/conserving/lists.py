@@ -10,9 +10,19 @@ import numpy as np
 
 from steingen_torch.engines.numba_engine.conserving.state import Job, State, begin_chain, role_of
 from steingen_torch.native import pair_set
-from steingen_torch.native.jit import Array, helper, poll, raw, short_loops
+from steingen_torch.native.jit import Array, helper, poll, prefetch, raw, short_loops
 
-__all__ = ["MARKED", "Lists", "list_common", "load", "mark", "move_end", "new_lists", "span"]
+__all__ = [
+    "MARKED",
+    "Lists",
+    "fetch_for",
+    "list_common",
+    "load",
+    "mark",
+    "move_end",
+    "new_lists",
+    "span",
+]
 
 MARKED = 0  # in place of a set's shape: the first vertex's neighbours are marked
 _LOW = 0xFFFFFFFF
@@ -53,6 +63,14 @@ def span(state: State, lists: Lists, port: int) -> tuple[int, int]:
 
 
 @helper
+def fetch_for(lists: Lists, first: int, stop: int, values: Array, stride: int) -> None:
+    """Start to load a value of each neighbour in these slots, so that the waits overlap."""
+    short_loops()
+    for slot in range(first, stop):
+        prefetch(raw(values), (raw(lists.entries)[slot] & _LOW) * stride)
+
+
+@helper
 def mark(state: State, lists: Lists, roles: int, v: int, value: int) -> None:
     short_loops()
     for port in range(v * roles, (v + 1) * roles):
@@ -73,6 +91,7 @@ def list_common(
     for port in range(v * roles, (v + 1) * roles):
         first, stop = span(state, lists, port)
         if shape == MARKED:
+            fetch_for(lists, first, stop, lists.marks, 1)
             for slot in range(first, stop):
                 m = raw(out)[count] = entries[slot] & _LOW
                 count += raw(lists.marks)[m] & (m != but)
@@ -86,7 +105,18 @@ def list_common(
 
 
 @helper
-def _count_triangles(state: State, lists: Lists, roles: int, n: int) -> None:
+def _fetch_list(state: State, lists: Lists, roles: int, slot: int, num_ends: int) -> None:
+    """For a walk through all the entries: start to load the lists of the coming neighbours."""
+    if slot + 16 < num_ends:
+        far, near = raw(lists.entries)[slot + 16] & _LOW, raw(lists.entries)[slot + 8] & _LOW
+        prefetch(raw(state.degrees), far)
+        prefetch(raw(state.classes), far * roles)
+        prefetch(raw(lists.list_starts), far * roles)
+        prefetch(raw(lists.entries), raw(lists.list_starts)[near * roles])
+
+
+@helper
+def _count_triangles(state: State, lists: Lists, roles: int, n: int, num_ends: int) -> None:
     """Each edge gives one to each common neighbour, and is counted from its busier end."""
     degrees = raw(state.degrees)
     for u in range(n):
@@ -97,6 +127,7 @@ def _count_triangles(state: State, lists: Lists, roles: int, n: int) -> None:
             first, stop = span(state, lists, port)
             for slot in range(first, stop):
                 v = raw(lists.entries)[slot] & _LOW
+                _fetch_list(state, lists, roles, slot, num_ends)
                 if (degrees[v], v) < (degrees[u], u):
                     for at in range(list_common(state, lists, roles, MARKED, u, v, u, lists.lost)):
                         raw(state.triangles)[raw(lists.lost)[at]] += 1
@@ -138,7 +169,7 @@ def load(job: Job, state: State, lists: Lists, roles: int, start: int) -> tuple[
             pair_set.fetch(lists.edges, shape, ends[2 * edge + 32], ends[2 * edge + 33])
         pair_set.add(lists.edges, shape, ends[2 * edge], ends[2 * edge + 1])
     if len(job.slack):
-        _count_triangles(state, lists, roles, n)
+        _count_triangles(state, lists, roles, n, 2 * edges)
 
     first, stop = job.forbidden_offsets[start], job.forbidden_offsets[start + 1]
     most = stop - first + (job.quotas[start] if len(job.quotas) else 0)
