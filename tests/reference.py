@@ -33,6 +33,8 @@ def neighbours(edges, v):
 
 
 def key(edges, pair, statistics="E2ST", groups=None):
+    if callable(statistics):
+        return statistics(edges - {pair}, pair)
     around = [neighbours(edges - {pair}, v) for v in pair]
     return (
         len(around[0]) + len(around[1]) if "2S" in statistics else 0,

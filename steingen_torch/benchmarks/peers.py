@@ -7,16 +7,13 @@ from functools import partial
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
 from steingen_torch.benchmarks.workloads import e2st, ergmx_chain, has_ergmx
 from steingen_torch.engines.dispatch import run_chains
-from steingen_torch.engines.rules import Chains, FixedTable, LiveTable
-from steingen_torch.engines.stream import chain_keys, draws
-from steingen_torch.engines.torch_engine.run import start_of
-from steingen_torch.engines.torch_engine.state import Pair, Start
-from steingen_torch.engines.torch_engine.table import LiveChains
+from steingen_torch.engines.rules import Chains, FixedTable, LiveTable, RecountedTable
+from steingen_torch.engines.stream import chain_keys
+from steingen_torch.engines.torch_engine.run import run_recounting
 from steingen_torch.generators.anchored import AnchoredSteinGen
 from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.glauber import GlauberGenerator
@@ -25,6 +22,7 @@ from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.edge_lists import shared_edges
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.keys import Statistics
+from steingen_torch.graphs.listed_statistics import ListedStatistics
 
 __all__ = ["run"]
 
@@ -46,7 +44,7 @@ def run(settings: Settings) -> Tables:
         yield title, _one_core(settings, generators, model, graph)
     yield (
         "Speed-ups at n = 50",
-        [*_two_threads(settings, generators["SteinGen"]), _recounting(settings, graph)],
+        [*_two_threads(settings, generators["SteinGen"]), *_recounting(settings, graph)],
     )
 
 
@@ -135,27 +133,19 @@ def _two_threads(settings: Settings, generator: GlauberGenerator) -> list[Row]:
     ]
 
 
-def _recount_at_each_step(rule: LiveTable, start: Start, steps: int) -> Tensor:
-    """The obvious batched algorithm: a matrix product and a bincount for every step."""
-    adjacency = start.adjacency.clone()
-    for step in range(steps):
-        state = LiveChains(rule, start._replace(adjacency=adjacency))
-        i, j, uniform = draws(start.keys, torch.tensor(step), start.sizes)
-        chain = state.chain[:, 0]
-        link = state.links[chain, i, j]
-        pair = Pair(torch.stack([i, j], dim=1), link, link & 1, link >> 1)
-        adjacency[chain, i, j] = adjacency[chain, j, i] = state.wants_edge(pair, uniform)
-    return adjacency
-
-
-def _recounting(settings: Settings, graph: Graph) -> Row:
-    rule, count = LiveTable(Statistics.named("E2ST")), settings.scaled(1024)
-    chains = _chains(graph, count, [200])
+def _recounting(settings: Settings, graph: Graph) -> list[Row]:
+    updated = LiveTable(Statistics.named("E2ST"))
+    recounted = RecountedTable(ListedStatistics(("two_stars", "triangles")))
+    chains = _chains(graph, settings.scaled(256), [settings.scaled(400)])
     calls: dict[str, Callable[[], object]] = {
-        "update": partial(run_chains, rule, chains, _CPU, "torch"),
-        "recount": partial(_recount_at_each_step, rule, start_of(chains), 10),
+        "each step": partial(run_recounting, recounted, chains, lambda done: None, ahead=1),
+        "recounting after a change": partial(run_chains, recounted, chains, _CPU),
+        "updating": partial(run_chains, updated, chains, _CPU, "torch"),
     }
     with threads(1):
         seconds = race(calls, settings.scaled(3))
-    ratio = (seconds["recount"] / 10) / (seconds["update"] / 200)
-    return {"comparison": f"torch, {count:,} chains, updating against recounting", "ratio": ratio}
+    each_step = seconds.pop("each step")
+    return [
+        {"comparison": f"torch: {name}, against recounting at each step", "ratio": each_step / own}
+        for name, own in seconds.items()
+    ]

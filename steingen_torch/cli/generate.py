@@ -77,7 +77,10 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     help="The generator. conserved is the one for real networks; steingen is the paper's.",
 )
 @click.option(
-    "--statistics", metavar=STATISTICS, help="Edges, two-stars, triangles.  [default: E2ST]"
+    "--statistics",
+    metavar=STATISTICS,
+    help="Edges, two-stars, triangles. For steingen and nr, also any of two_stars, "
+    "triangles, four_cycles, degree_pair and group_pair.  [default: E2ST]",
 )
 @click.option(
     "--reestimate-every",

@@ -16,7 +16,7 @@ FILE_FORMATS = (
     "edgelist, matrix, twomode, adjlist, mtx, graphml, gexf, gml, pajek, graph6, sparse6, "
     "digraph6, sif, metis, dimacs, dl, json, dot, npy, npz, matlab, excel, parquet"
 )
-STATISTICS = "E|E2S|ET|E2ST"
+STATISTICS = "E|E2S|ET|E2ST|NAME,..."
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 device_option = click.option("--device", help="cpu, cuda or cuda:N.  [default: cuda if present]")

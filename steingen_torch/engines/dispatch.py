@@ -5,7 +5,7 @@ from typing import Any
 import torch
 
 from steingen_torch.engines.conserving import ConservingRule
-from steingen_torch.engines.rules import Chains, LiveTable, Progress, Rule
+from steingen_torch.engines.rules import Chains, LiveTable, Progress, RecountedTable, Rule
 from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.engines.triton_engine import trust
 from steingen_torch.errors import SteinGenError, check_choice
@@ -52,9 +52,16 @@ def run_chains(
     progress: Progress = lambda done: None,
 ) -> EdgeLists:
     """The graphs of every chain at its checkpoints, on ``device``; alike on every engine."""
-    if isinstance(rule, LiveTable):
+    if isinstance(rule, LiveTable | RecountedTable):
         rule.check_range(chains.starts.num_nodes)
     chains = chains.to(device)
+    if isinstance(rule, RecountedTable):
+        if engine not in ("auto", "torch"):
+            raise SteinGenError(
+                f"the {engine} engine takes E, E2S, ET and E2ST, not {rule.statistics.name}; "
+                "use the engine 'auto'"
+            )
+        return torch_engine.run_recounting(rule, chains, progress)
     if engine == "numba" or (engine == "auto" and device.type == "cpu"):
         from steingen_torch.engines.numba_engine import run as numba_engine
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -9,10 +10,23 @@ from torch import Tensor
 from steingen_torch.engines.logistic import LIMIT, fixed_point
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
-from steingen_torch.graphs.keys import KeyCounts, Statistics
+from steingen_torch.graphs.key_table import KeyTable, count_table
+from steingen_torch.graphs.keys import KeyCounts, Statistics, count_keys
 from steingen_torch.graphs.limits import MAX_PAIRS
+from steingen_torch.graphs.listed_statistics import ListedStatistics
 
-__all__ = ["BRIEF_STEPS", "AnchoredRule", "Chains", "FixedTable", "LiveTable", "Progress", "Rule"]
+__all__ = [
+    "BRIEF_STEPS",
+    "AnchoredRule",
+    "Chains",
+    "FixedTable",
+    "LiveTable",
+    "Progress",
+    "RecountedTable",
+    "Rule",
+    "table_counts",
+    "table_rule",
+]
 
 BRIEF_STEPS = 25_000  # an engine may give a shorter run to another kernel than a longer one
 Progress = Callable[[float], object]  # told how many more chains are done, in fractions
@@ -68,6 +82,19 @@ class FixedTable:
 
 
 @dataclass(frozen=True, eq=False)
+class RecountedTable:
+    """As ``LiveTable``, for listed statistics. With ``every=None``, only ``pooled`` counts."""
+
+    statistics: ListedStatistics
+    every: int | None = 1
+    pooled: KeyTable | None = None
+    pooled_has_start: bool = False
+
+    def check_range(self, num_nodes: int) -> None:
+        _check_pairs(num_pairs(num_nodes) + (int(self.pooled.pairs.sum()) if self.pooled else 0))
+
+
+@dataclass(frozen=True, eq=False)
 class AnchoredRule:
     """Glauber dynamics for ``log p = sum over v of a d - kd d^2 + b t - kt t^2``.
 
@@ -77,7 +104,29 @@ class AnchoredRule:
     weights: Tensor
 
 
-Rule = LiveTable | FixedTable | AnchoredRule
+Rule = LiveTable | FixedTable | RecountedTable | AnchoredRule
+
+
+def table_counts(
+    graphs: EdgeLists, statistics: Statistics | ListedStatistics, groups: Tensor | None
+) -> Any:
+    """The pooled counts of these graphs, in the form that ``table_rule`` takes."""
+    if isinstance(statistics, ListedStatistics):
+        return count_table(graphs, statistics, groups)
+    return count_keys(graphs, statistics, groups)
+
+
+def table_rule(
+    statistics: Statistics | ListedStatistics,
+    every: int | None = 1,
+    pooled: Any = None,
+    pooled_has_start: bool = False,
+) -> Rule:
+    if isinstance(statistics, ListedStatistics):
+        return RecountedTable(statistics, every, pooled, pooled_has_start)
+    if every is None:
+        return FixedTable.from_counts(statistics, pooled)
+    return LiveTable(statistics, every, pooled or KeyCounts.empty(), pooled_has_start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.graph import stack
+from steingen_torch.graphs.listed_statistics import StatisticsLike
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["Null", "SteinTest", "agrasst_test", "draw_null", "gkss_test"]
@@ -204,7 +205,11 @@ def gkss_test(
 
 
 def agrasst_test(
-    graphs: Any, observed: Any, statistics: str = "E2ST", alpha: float = 0.05, **options: Any
+    graphs: Any,
+    observed: Any,
+    statistics: StatisticsLike = "E2ST",
+    alpha: float = 0.05,
+    **options: Any,
 ) -> SteinTest:
     """:func:`gkss_test`, whose options it takes, against SteinGen_nr estimated on ``observed``.
 

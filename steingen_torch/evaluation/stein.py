@@ -16,6 +16,7 @@ from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.change import PairView, all_pairs
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.limits import check_fits, check_pair_vertices
+from steingen_torch.graphs.listed_statistics import StatisticsLike
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["Design", "agrasst", "gkss", "stein_statistics"]
@@ -127,7 +128,7 @@ def gkss(
 def agrasst(
     graphs: Any,
     observed: Any,
-    statistics: str = "E2ST",
+    statistics: StatisticsLike = "E2ST",
     kernel: str = "wl",
     *,
     levels: int = 3,

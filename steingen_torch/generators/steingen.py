@@ -5,17 +5,23 @@ from typing import Any
 
 from torch import Tensor
 
-from steingen_torch.engines.rules import FixedTable, LiveTable
+from steingen_torch.engines.rules import table_counts, table_rule
 from steingen_torch.errors import check_integer, warn
 from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Run
 from steingen_torch.generators.sides import loses_sides
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.groups import group_numbers, labelings
-from steingen_torch.graphs.keys import KeyCounts, Statistics, count_keys
+from steingen_torch.graphs.listed_statistics import (
+    ListedStatistics,
+    StatisticsLike,
+    chosen_statistics,
+)
 from steingen_torch.io.inputs import as_observations
 
 __all__ = ["SteinGen"]
+
+_NEARLY_FROZEN = 0.1
 
 
 class SteinGen(GlauberGenerator):
@@ -25,43 +31,52 @@ class SteinGen(GlauberGenerator):
         graph: The observed graph: a PyG ``Data``, a networkx graph, a matrix or a path. Several
             graphs on the same vertices come as a list or a [c, n, n] array.
         statistics: ``"E"``, ``"E2S"``, ``"ET"`` or ``"E2ST"``: edges, with or without two-stars
-            and triangles. (default: ``"E2ST"``)
+            and triangles. Or a list of functions and of the names ``"two_stars"``,
+            ``"triangles"``, ``"four_cycles"``, ``"degree_pair"`` and ``"group_pair"``. A function
+            takes bool [B, n, n], and returns what each pair's edge adds, as integers [B, n, n].
+            (default: ``"E2ST"``)
         reestimate_every: Re-estimate after this many changes of a chain. ``None`` never does,
             which is SteinGen_nr. (default: 1)
         groups: A label for each vertex, or the name of a vertex attribute. It adds the statistic
             "both ends have the same label". (default: ``None``)
+
+    Example:
+        >>> sg.SteinGen("karate", ["two_stars", "four_cycles"]).sample(5, steps=100, seed=0).shape
+        torch.Size([5, 34, 34])
     """
+
+    _described: list[Any] | None = None  # listed statistics, as a dataset stores them
 
     def __init__(
         self,
         graph: Any,
-        statistics: str = "E2ST",
+        statistics: StatisticsLike = "E2ST",
         reestimate_every: int | None = 1,
         groups: Any = None,
     ) -> None:
-        self._statistics = Statistics.named(statistics)
+        self._statistics = chosen_statistics(statistics)
         self._observed = as_observations(graph)
         self.num_nodes = self._observed[0].num_nodes
         if isinstance(groups, str):
             (groups,) = labelings(groups, self._observed[0].attributes, self.num_nodes)
         self._groups = None if groups is None else group_numbers(groups, self.num_nodes)
-        if reestimate_every is None:
-            self._method = "nr"
-            self._rule = FixedTable.from_counts(self._statistics, self._counts)
-        else:
-            every = check_integer("reestimate_every", reestimate_every, least=1)
-            several = len(self._observed) > 1
-            pooled = self._counts if several else KeyCounts.empty()
-            self._method = "steingen"
-            self._rule = LiveTable(self._statistics, every, pooled, pooled_has_start=several)
+        every, several = reestimate_every, len(self._observed) > 1
+        every = None if every is None else check_integer("reestimate_every", every, least=1)
+        self._method = "steingen" if every else "nr"
+        pooled = self._counts if several or not every else None
+        self._rule = table_rule(self._statistics, every, pooled, pooled_has_start=several)
+        if isinstance(self._statistics, ListedStatistics):
+            _ = self._counts  # which checks each function
+            self._described = self._statistics.describe(self._starts()[:1].adjacency()[0])
 
     @property
     def statistics(self) -> str:
+        """The name of the set, or the listed names with commas between them."""
         return self._statistics.name
 
     @property
     def reestimate_every(self) -> int | None:
-        return self._rule.every if isinstance(self._rule, LiveTable) else None
+        return getattr(self._rule, "every", None)
 
     @property
     def frozen(self) -> bool:
@@ -69,16 +84,16 @@ class SteinGen(GlauberGenerator):
         return self._counts.frozen
 
     @cached_property
-    def _counts(self) -> KeyCounts:
+    def _counts(self) -> Any:
         groups = None if self._groups is None else self._groups.repeat(len(self._observed))
-        return count_keys(self._starts(), self._statistics, groups)
+        return table_counts(self._starts(), self._statistics, groups)
 
     def _probabilities(self, view: PairView) -> Tensor:
         return self._counts.probabilities(view, self._statistics, self._groups)
 
     def _parameters(self) -> dict[str, Any]:
         return {
-            "statistics": self.statistics,
+            "statistics": self._described or self.statistics,
             "reestimate_every": self.reestimate_every,
             "groups": None if self._groups is None else self._groups.tolist(),
         }
@@ -89,6 +104,12 @@ class SteinGen(GlauberGenerator):
                 f"the chain is frozen: under {self.statistics} every pair has probability 0 or 1, "
                 "so each sample is a copy of the observed graph; try fewer statistics (such as "
                 "'E'), several observed graphs, or AnchoredSteinGen (--method anchored)"
+            )
+        elif self._described and (movable := self._counts.movable) < _NEARLY_FROZEN:
+            warn(
+                f"the chain is nearly frozen: the keys of {self.statistics} are so fine that an "
+                f"edge goes at only {movable:.1%} of its visits; try fewer statistics, or wider "
+                "bins"
             )
         else:
             super()._warn_before(run)

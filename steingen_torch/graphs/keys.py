@@ -13,9 +13,9 @@ from steingen_torch.errors import check_choice
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 
-__all__ = ["KeyCounts", "Statistics", "count_keys"]
+__all__ = ["SETS", "KeyCounts", "Statistics", "count_keys"]
 
-_NAMES = {"E": (False, False), "E2S": (True, False), "ET": (False, True), "E2ST": (True, True)}
+SETS = {"E": (False, False), "E2S": (True, False), "ET": (False, True), "E2ST": (True, True)}
 _WALKS_AT_ONCE = 2**22
 
 
@@ -29,7 +29,7 @@ class Statistics:
     @classmethod
     def named(cls, name: str) -> "Statistics":
         name = name.upper() if isinstance(name, str) else name
-        return cls(*_NAMES[check_choice("statistics", name, _NAMES)])
+        return cls(*SETS[check_choice("statistics", name, SETS)])
 
     @property
     def name(self) -> str:

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.dispatch import run_chains
-from steingen_torch.engines.rules import Chains, LiveTable
+from steingen_torch.engines.rules import Chains, Rule, table_rule
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import check_pair_vertices
+from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
 from steingen_torch.pyg import fused_splice, splice
 from steingen_torch.pyg.arguments import (
     boundaries,
@@ -39,7 +39,7 @@ def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
 
 def resample(
     old: Unbatched,
-    rules: Mapping[LiveTable, Sequence[int]],
+    rules: Mapping[Rule, Sequence[int]],
     sweeps: float,
     groups: Tensor | None,
     seed: int | None,
@@ -94,7 +94,7 @@ def resample_edges(
     batch: Tensor | None = None,
     *,
     sweeps: float = 0.1,
-    statistics: str = "E2ST",
+    statistics: StatisticsLike = "E2ST",
     groups: Tensor | None = None,
     forbidden: Tensor | None = None,
     num_nodes: int | None = None,
@@ -111,7 +111,7 @@ def resample_edges(
         edge_index: Undirected edges, listed in both directions.
         batch: The graph of each vertex, in rising order. (default: one graph)
         sweeps: Steps for each graph, as a multiple of its vertex pairs. (default: 0.1)
-        statistics: ``"E"``, ``"E2S"``, ``"ET"`` or ``"E2ST"``. (default: ``"E2ST"``)
+        statistics: As for :class:`SteinGen`. (default: ``"E2ST"``)
         groups: A label for each vertex; the edges within groups are then kept in the mean.
             (default: ``None``)
         forbidden: Pairs [2, k] on which any new edge is dropped. (default: ``None``)
@@ -123,7 +123,7 @@ def resample_edges(
         >>> data = sg.read_graph("karate")
         >>> edge_index, edge_id = sg.resample_edges(data.edge_index, sweeps=0.1)
     """
-    rule, sweeps = LiveTable(Statistics.named(statistics)), check_sweeps(sweeps)
+    rule, sweeps = table_rule(chosen_statistics(statistics)), check_sweeps(sweeps)
     device = checked_edges(edge_index).device
     check_batch(batch, "to set the strength, write sweeps={}")
     if not training:

@@ -11,10 +11,10 @@ from torch.utils.data import get_worker_info
 from torch_geometric.data import Batch, Data
 from torch_geometric.transforms import BaseTransform
 
-from steingen_torch.engines.rules import LiveTable
+from steingen_torch.engines.rules import Rule, table_counts, table_rule
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.keys import Statistics, count_keys
+from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
 from steingen_torch.pyg.arguments import (
     checked_edges,
     forbidden_in,
@@ -50,7 +50,7 @@ class SteinGenAugment(BaseTransform):
 
     Args:
         sweeps: Steps for each graph, as a multiple of its vertex pairs. (default: 0.1)
-        statistics: ``"E"``, ``"E2S"``, ``"ET"`` or ``"E2ST"``. (default: ``"E2ST"``)
+        statistics: As for :class:`SteinGen`. (default: ``"E2ST"``)
         groups: The name of a vertex attribute, or a label for each vertex. The number of edges
             within groups is then kept in the mean. (default: ``None``)
         fill_value: The attributes of a new edge: a number, a tensor of one edge's shape,
@@ -69,7 +69,7 @@ class SteinGenAugment(BaseTransform):
     def __init__(
         self,
         sweeps: float = 0.1,
-        statistics: str = "E2ST",
+        statistics: StatisticsLike = "E2ST",
         groups: str | Tensor | None = None,
         fill_value: float | Tensor | str | dict[str, Any] = 1.0,
         *,
@@ -82,8 +82,8 @@ class SteinGenAugment(BaseTransform):
             raise SteinGenError(f"edge_attrs must be a list of names, not {edge_attrs!r}")
         if edge_attrs is not None:
             self.edge_attrs = [edge_attrs] if isinstance(edge_attrs, str) else list(edge_attrs)
-        self._statistics = Statistics.named(statistics)
-        self._rules: dict[Any, LiveTable] = {None: LiveTable(self._statistics)}  # by class
+        self._statistics = chosen_statistics(statistics)
+        self._rules: dict[Any, Rule] = {None: table_rule(self._statistics)}  # by class
         self._pooled_graphs = self._seen = self._unchanged = 0
 
     def fit(self, graphs: Iterable[Data], per_class: bool = False) -> "SteinGenAugment":
@@ -96,6 +96,7 @@ class SteinGenAugment(BaseTransform):
         for data in _each(graphs):
             for single in data.to_data_list() if isinstance(data, Batch) else [data]:
                 old = self._unbatch(single)
+                self._check_poolable(labels_in(single, self.groups))
                 label = self._classes(single, 1)[0] if per_class else None
                 members[label].append((old.graphs.to("cpu"), self._groups_of(single, old)))
         if not members:
@@ -103,10 +104,10 @@ class SteinGenAugment(BaseTransform):
         rules = {}
         for label, pool in members.items():
             groups = None if self.groups is None else torch.cat([labels for _, labels in pool])  # type: ignore[misc]
-            counts = count_keys(
+            counts = table_counts(
                 EdgeLists.concatenate([graph for graph, _ in pool]), self._statistics, groups
             )
-            rules[label] = LiveTable(self._statistics, pooled=counts)
+            rules[label] = table_rule(self._statistics, pooled=counts)
         self._rules, self._pooled_graphs = rules, sum(map(len, members.values()))
         self._seen = self._unchanged = 0
         return self
@@ -172,6 +173,16 @@ class SteinGenAugment(BaseTransform):
             )
         refuse_other_forms(data)
         return unbatch(data.edge_index, ptr_of(data).to(checked_edges(data.edge_index).device))
+
+    def _check_poolable(self, labels: Any) -> None:
+        numbered = (
+            isinstance(labels, Tensor) and labels.dim() == 1 and not labels.is_floating_point()
+        )
+        if "group_pair" in self._statistics.name and labels is not None and not numbered:
+            raise SteinGenError(
+                "to pool group_pair, the groups must be a flat tensor of integers, so that a label "
+                "means the same in every graph"
+            )
 
     def _groups_of(self, data: Data, old: Unbatched) -> Tensor | None:
         return vertex_groups(labels_in(data, self.groups), int(old.ptr[-1]), old.ptr.device)

@@ -14,8 +14,8 @@ from steingen_torch.generators.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.convert import SIDES
 from steingen_torch.graphs.graph import Graph, unite_vertices
-from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import MAX_PAIR_VERTICES, show_bytes
+from steingen_torch.graphs.listed_statistics import chosen_statistics
 from steingen_torch.io.entries import ReadOptions
 from steingen_torch.io.read import read_file
 from steingen_torch.storage.shards import stored_bytes
@@ -35,7 +35,7 @@ def _sampling(graphs: list[Graph], statistics: str) -> dict[str, Any]:
     facts = {
         "default_steps": None,
         "bytes": sizes,
-        "statistics": Statistics.named(statistics).name,
+        "statistics": chosen_statistics(statistics).name,
         "frozen": None,
     }
     if first.num_nodes > MAX_PAIR_VERTICES or first.directed:

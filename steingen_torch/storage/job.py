@@ -166,7 +166,7 @@ def _write_shards(
     if tensors is None:
         raise SteinGenError(f"{root / TENSORS} was damaged while the job ran")
     # Every rank, and every later job, samples from the stored fit rather than from its own.
-    sampler, leader = stored_sampler(manifest, tensors), team.rank == 0
+    sampler, leader = stored_sampler(manifest, tensors, request.sampler), team.rank == 0
     run = request.run(sampler, manifest.seed, manifest.steps)
     if leader:
         sampler.warn_before(run)

@@ -177,7 +177,8 @@ def _findings(
         model, name = _own_model(subject, generator), "gKSS against the samples' own model"
         statistics = parameters.get("statistics")
     else:
-        statistics = statistics or parameters.get("statistics", "E2ST")
+        stored = parameters.get("statistics")  # a list would make the null very slow to simulate
+        statistics = statistics or (stored if isinstance(stored, str) else "E2ST")
         groups = None if method == "conserved" else parameters.get("groups")
         model, name = (
             SteinGen(subject.observed, statistics or "", None, groups),

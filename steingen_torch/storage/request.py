@@ -89,5 +89,8 @@ def _is_lost(parameter: Any) -> bool:
     return isinstance(parameter, str) and parameter == "stored"
 
 
-def stored_sampler(manifest: Manifest, tensors: dict[str, Tensor]) -> Sampler:
+def stored_sampler(manifest: Manifest, tensors: dict[str, Tensor], own: Sampler | None) -> Sampler:
+    """``own`` is the caller's. With nothing fitted it will do, and only it has any functions."""
+    if own is not None and not own.state_dict():
+        return own
     return Request().build(restore_graphs(manifest, tensors), manifest, tensors)

@@ -6,14 +6,24 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.conserving import ConservingRule
-from steingen_torch.engines.rules import AnchoredRule, Chains, FixedTable, LiveTable, Progress, Rule
+from steingen_torch.engines.rules import (
+    AnchoredRule,
+    Chains,
+    FixedTable,
+    LiveTable,
+    Progress,
+    RecountedTable,
+    Rule,
+)
 from steingen_torch.engines.stream import draws
 from steingen_torch.engines.torch_engine.anchored import AnchoredChains
 from steingen_torch.engines.torch_engine.conserving import ConservingChains
+from steingen_torch.engines.torch_engine.recounting import RecountingChains
 from steingen_torch.engines.torch_engine.state import DenseChains, Start
 from steingen_torch.engines.torch_engine.table import FixedChains, LiveChains
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.graphs.key_table import bytes_to_count
 from steingen_torch.graphs.limits import check_fits, free_bytes
 
 __all__ = [
@@ -23,6 +33,7 @@ __all__ = [
     "dense_chains",
     "run",
     "run_conserving",
+    "run_recounting",
     "start_of",
 ]
 
@@ -49,6 +60,7 @@ def advance(state: DenseChains, stops: Tensor, longest: int, report: Progress) -
 def dense_chains(rule: Rule, start: Start) -> DenseChains:
     if isinstance(rule, AnchoredRule):
         return AnchoredChains(rule, start)
+    assert not isinstance(rule, RecountedTable)
     return FixedChains(rule, start) if isinstance(rule, FixedTable) else LiveChains(rule, start)
 
 
@@ -66,6 +78,9 @@ def start_of(chains: Chains) -> Start:
 
 def bytes_per_chain(rule: Rule, num_nodes: int, grouped: bool) -> int:
     """At the peak, which is while the first table is counted."""
+    if isinstance(rule, RecountedTable):
+        pooled = 8 * rule.pooled.keys.nbytes if rule.pooled else 0
+        return bytes_to_count(rule.statistics, num_nodes) + pooled + 4096
     per_entry = 16
     if isinstance(rule, LiveTable):
         per_entry += 32 + 16 * (1 + grouped) * (2 if rule.every == 1 else 4)
@@ -81,11 +96,14 @@ def run(rule: Rule, chains: Chains, progress: Progress, advance: Advance = advan
 
 
 def in_batches(
-    chains: Chains, cost: Callable[[int], int], run_batch: Callable[[Chains], EdgeLists]
+    chains: Chains,
+    cost: Callable[[int], int],
+    run_batch: Callable[[Chains], EdgeLists],
+    padded: bool = True,
 ) -> EdgeLists:
     """Run batches of chains that fit in memory, at ``cost(n)`` bytes a chain."""
     # Graphs are padded only to the largest one within a factor of two of their own size.
-    classes = chains.sizes.clamp(min=16).float().log2().ceil()
+    classes = chains.sizes.clamp(min=16).float().log2().ceil() if padded else chains.sizes
     members = [(classes == size_class).nonzero()[:, 0] for size_class in classes.unique()]
     parts = [_run_size_class(chains[which], cost, run_batch) for which in members]
     if len(parts) == 1:
@@ -142,6 +160,26 @@ def run_conserving(rule: ConservingRule, chains: Chains, progress: Progress) -> 
 
     edges = int(chains.starts.edge_counts.max())
     return in_batches(chains, lambda n: 24 * n * n + 200 * min(edges, n * n) + 4096, run_batch)
+
+
+def run_recounting(
+    rule: RecountedTable, chains: Chains, progress: Progress, ahead: int | None = None
+) -> EdgeLists:
+    def run_batch(batch: Chains) -> EdgeLists:
+        if int(batch.sizes[0]) < 2:
+            return batch.starts[batch.start_of.repeat_interleave(batch.checkpoints.shape[1])]
+        state = RecountingChains(rule, start_of(batch), ahead)
+
+        def record(stops: Tensor, longest: int, report: Progress) -> EdgeLists:
+            while len(live := (state.position < stops).nonzero()[:, 0]):
+                before = int(state.position.sum())
+                state.step(live, stops)
+                report((int(state.position.sum()) - before) / len(batch))
+            return EdgeLists.from_adjacency(state.graphs)
+
+        return at_checkpoints(batch, progress, record)
+
+    return in_batches(chains, lambda n: bytes_per_chain(rule, n, False), run_batch, padded=False)
 
 
 def at_checkpoints(
