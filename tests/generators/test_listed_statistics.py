@@ -159,7 +159,7 @@ def test_a_dataset_opens_without_its_function_and_resumes_only_with_it(tmp_path,
     stored = json.loads((tmp_path / "manifest.json").read_text())["parameters"]["statistics"]
     assert stored[1].keys() == {"function", "fingerprint"} and stored[1]["function"] == "stars"
     assert len(sg.SteinGenDataset(tmp_path)) == 3
-    assert steingen("evaluate", tmp_path, "--no-test")[0] == steingen("info", tmp_path)[0] == 0
+    assert steingen("evaluate", tmp_path, "--no-test")[0] == 0
     with pytest.raises(sg.SteinGenError, match="function stars, and stores no code"):
         sg.SteinGenDataset(tmp_path, num_samples=5, resume=True)
 

@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steingen_torch.engines.conserving import SMALL
 from steingen_torch.native.jit import Array
 
 __all__ = ["Rows", "new_rows"]
-
-_PLANES = SMALL.bit_length()
 
 
 class Rows(NamedTuple):
@@ -25,5 +22,5 @@ class Rows(NamedTuple):
 
 def new_rows(n: int, classes: int) -> Rows:
     n, width = max(n, 65), -(-n // 64)  # see one_word.py for vertex 64
-    arrays = (np.zeros(count * width, np.int64) for count in (n, n, classes, _PLANES, 2))
+    arrays = (np.zeros(count * width, np.int64) for count in (n, n, classes, n.bit_length(), 2))
     return Rows(*arrays, np.empty(n + 1, np.int32))  # type: ignore[call-arg]
