@@ -1,4 +1,4 @@
-"""The README's table and picture: three generators on one network.
+"""The README's picture, and a table: three generators on one network.
 
 python examples/compare_generators.py karate docs/images/generators.png
 """
@@ -11,9 +11,9 @@ import steingen_torch as sg
 
 graph, picture = sg.read_graph(sys.argv[1]), sys.argv[2]
 generators = {
-    "SteinGen": sg.SteinGen(graph),
-    "SteinGen_nr": sg.SteinGen(graph, reestimate_every=None),
+    "ConservedSteinGen": sg.ConservedSteinGen(graph),
     "AnchoredSteinGen": sg.AnchoredSteinGen(graph),
+    "SteinGen": sg.SteinGen(graph),
 }
 figure = Figure(figsize=(12, 5.4), layout="constrained")
 axes = figure.subplots(2, 4)
@@ -22,7 +22,7 @@ for column, (name, generator) in enumerate(generators.items(), 1):
     samples = generator.sample(1000, seed=0)
     result = sg.evaluate(samples, graph)
     sg.plot_graph(samples[0], like=graph, ax=axes[0, column]).set_title(name)
-    sg.plot_goodness_of_fit(result, "degree", axes[1, column]).set_ylim(0, 1)
+    sg.plot_goodness_of_fit(result, "degree", axes[1, column]).set_ylim(0, 0.5)
     measures = ("edges", "two_stars", "triangles", "mean_local_clustering", "edge_overlap")
     print(name, *(f"{result[m].mean:.3g} ({result[m].std:.3g})" for m in measures), sep=" | ")
 caption = (

@@ -1,4 +1,4 @@
-"""Contrastive learning on Cora: no edge augmentation, dropout_edge and SteinGenAugment.
+"""Contrastive learning on Cora, with each augmentation tuned on the validation vertices.
 
     python examples/contrastive_cora.py DATA
 
@@ -7,28 +7,20 @@ Planetoid's raw files are pickles, which PyG loads: use only a copy that you tru
 """
 
 import argparse
-import statistics
-from collections.abc import Callable
+from functools import partial
 
 import torch
+from augmentations import AUGMENTATIONS, compare
 from torch import Tensor
 from torch.nn import functional
 from torch_geometric.data import Data
 from torch_geometric.datasets import Planetoid
 from torch_geometric.nn import GCN
-from torch_geometric.utils import dropout_edge
 
-import steingen_torch as sg
-
-# They see the edges alone, and never a label.
-AUGMENTATIONS: dict[str, Callable[[Tensor, int], Tensor]] = {
-    "none": lambda edges, n: edges,
-    "dropout_edge": lambda edges, n: dropout_edge(edges, p=0.1, force_undirected=True)[0],
-    "SteinGenAugment": lambda edges, n: sg.resample_edges(edges, sweeps=0.1, num_nodes=n)[0],
-}
+CONTRASTED = 1024  # vertices in each step's loss
 
 
-def linear_probe(embeddings: Tensor, data: Data) -> float:
+def linear_probe(embeddings: Tensor, data: Data) -> tuple[float, float]:
     probe = torch.nn.Linear(embeddings.shape[1], int(data.y.max()) + 1)
     optimiser = torch.optim.Adam(probe.parameters(), lr=0.01, weight_decay=1e-4)
     for _ in range(300):
@@ -37,10 +29,13 @@ def linear_probe(embeddings: Tensor, data: Data) -> float:
             probe(embeddings[data.train_mask]), data.y[data.train_mask]
         ).backward()
         optimiser.step()
-    return float((probe(embeddings).argmax(1) == data.y)[data.test_mask].double().mean())
+    right = (probe(embeddings).argmax(1) == data.y).double()
+    return float(right[data.val_mask].mean()), float(right[data.test_mask].mean())
 
 
-def accuracy(data: Data, augmentation: str, epochs: int, seed: int) -> float:
+def accuracies(
+    data: Data, epochs: int, augmentation: str, strength: float, seed: int
+) -> tuple[float, float]:
     torch.manual_seed(seed)
     encoder = GCN(data.num_features, 128, num_layers=2)
     project = torch.nn.Sequential(torch.nn.ELU(), torch.nn.Linear(128, 64))
@@ -48,12 +43,14 @@ def accuracy(data: Data, augmentation: str, epochs: int, seed: int) -> float:
 
     def view() -> Tensor:
         features = data.x * (torch.rand(data.num_features) > 0.3)  # masked in every variant
-        edge_index = AUGMENTATIONS[augmentation](data.edge_index, data.num_nodes)
+        edge_index = AUGMENTATIONS[augmentation](data, strength)
         return functional.normalize(project(encoder(features, edge_index)))
 
     for _ in range(epochs):
         optimiser.zero_grad()
-        functional.cross_entropy(view() @ view().T / 0.5, torch.arange(data.num_nodes)).backward()
+        chosen = torch.randperm(data.num_nodes)[:CONTRASTED]
+        similarity = view()[chosen] @ view()[chosen].T / 0.5
+        functional.cross_entropy(similarity, torch.arange(len(chosen))).backward()
         optimiser.step()
     return linear_probe(functional.normalize(encoder(data.x, data.edge_index).detach()), data)
 
@@ -63,13 +60,11 @@ def main(arguments: list[str] | None = None) -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("data")
-    parser.add_argument("--epochs", type=int, default=50)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--epochs", type=int, default=30)
+    parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args(arguments)
     data = Planetoid(options.data, "Cora")[0]
-    for name in AUGMENTATIONS:
-        scores = [100 * accuracy(data, name, options.epochs, seed) for seed in range(options.seeds)]
-        print(f"{name:24} {statistics.mean(scores):.1f} +/- {statistics.pstdev(scores):.1f}")
+    compare(partial(accuracies, data, options.epochs), options.seeds)
 
 
 if __name__ == "__main__":

@@ -15,11 +15,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def script(name):
-    return runpy.run_path(str(ROOT / "examples" / name))["main"]
+@pytest.fixture
+def script(monkeypatch):
+    data = KarateClub()[0]
+    data.val_mask = data.test_mask = ~data.train_mask
+    monkeypatch.setattr("torch_geometric.datasets.Planetoid", lambda *_: [data])
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    return lambda name: runpy.run_path(str(ROOT / "examples" / name))["main"]
 
 
-def test_graph_classification(tmp_path, capsys):
+@pytest.mark.slow
+def test_graph_classification(tmp_path, capsys, script):
     raw = tmp_path / "TINY" / "raw"
     raw.mkdir(parents=True)
     union = nx.disjoint_union_all(
@@ -33,15 +39,23 @@ def test_graph_classification(tmp_path, capsys):
     script("graph_classification.py")([str(tmp_path), "TINY", "--epochs=30", "--seeds=1"])
     scores = re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)
     assert len(scores) == 4 and min(map(float, scores)) > 80
+    script("tell_apart.py")([str(tmp_path), "TINY"])
+    gone = re.findall(r"([\d.]+)% of the edges", capsys.readouterr().out)
+    assert list(map(float, gone)) == pytest.approx([10] * 3, abs=4)
 
 
-def test_contrastive_learning(capsys, monkeypatch):
-    data = KarateClub()[0]
-    data.test_mask = ~data.train_mask
-    monkeypatch.setattr("torch_geometric.datasets.Planetoid", lambda *_: [data])
+@pytest.mark.slow
+def test_synthetic_cora(capsys, script):
+    script("synthetic_cora.py")(["unused", "--epochs=30", "--seeds=1"])
+    scores = list(map(float, re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)))
+    assert len(scores) == 9 and min(scores[:3]) > max(scores[6:])  # the edges carry the labels
+
+
+@pytest.mark.slow
+def test_contrastive_learning(capsys, script):
     script("contrastive_cora.py")(["unused", "--epochs=5", "--seeds=1"])
     scores = re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)
-    assert len(scores) == 3 and min(map(float, scores)) > 50
+    assert len(scores) == 4 and min(map(float, scores)) > 50
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

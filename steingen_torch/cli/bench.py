@@ -47,7 +47,8 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     "graphs",
     multiple=True,
     metavar="GRAPH",
-    help="For large, conserved and augment; may be repeated.  [default: a random one]",
+    help="For large, conserved and augment; may be repeated. To conserved, a file named "
+    "NAME.directed.SUFFIX is directed.  [default: a random one]",
 )
 @click.option(
     "--data",

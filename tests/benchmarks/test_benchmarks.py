@@ -16,6 +16,7 @@ import pytest
         ("reading", 1),
         ("dataset", 2),
         ("million", 1),
+        ("conserved", 2),
     ],
 )
 def test_benchmarks_run(suite, tables, steingen, device, tmp_path):
