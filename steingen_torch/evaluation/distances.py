@@ -1,7 +1,6 @@
 """Shortest paths on the CPU, by breadth-first search from 64 vertices at a time."""
 
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
 import torch
@@ -105,36 +104,50 @@ def _all_rows(graphs: EdgeLists, flips: Flips | None) -> np.ndarray:
 
 @kernel
 def _search_from(
-    source: int, starts: Array, lists: Array, queue: Array, seen: Array, counts: Array
+    sources: Array, starts: Array, lists: Array, bits: Array, queues: Array, counts: Array
 ) -> None:
-    raw(queue)[0], raw(seen)[source] = source, 1
-    done, reached, distance = 0, 1, 0
-    while done < reached:
-        level, distance = reached, distance + 1
-        for at in range(done, level):
-            for slot in range(raw(starts)[raw(queue)[at]], raw(starts)[raw(queue)[at] + 1]):
-                v = raw(queue)[reached] = raw(lists)[slot]
-                reached += 1 - raw(seen)[v]
-                raw(seen)[v] = 1
-        counts[distance] += reached - level
-        done = level
+    """From up to 64 vertices at once, with a bit for each. Only the frontier is walked."""
+    seen, fresh, coming = raw(bits[0]), raw(bits[1]), raw(bits[2])
+    frontier, following, size, distance = raw(queues[0]), raw(queues[1]), len(sources), 0
+    for at in range(size):
+        frontier[at] = sources[at]
+        seen[sources[at]] = fresh[sources[at]] = 1 << at
+    while size:
+        found, distance = 0, distance + 1
+        for at in range(size):
+            u = frontier[at]
+            for slot in range(raw(starts)[u], raw(starts)[u + 1]):
+                v = raw(lists)[slot]
+                new = fresh[u] & ~seen[v]
+                if new:
+                    following[found] = v
+                    found += coming[v] == 0
+                    coming[v] |= new
+                    seen[v] |= new
+        for at in range(found):
+            v = frontier[at] = following[at]
+            fresh[v], coming[v] = coming[v], 0
+            counts[distance] += popcount(fresh[v])
+        size = found
 
 
 def searched_sources(num_nodes: int) -> int | None:
     """From how many vertices distances are estimated; ``None`` if they are all counted."""
-    return None if num_nodes < 2**16 else 256 if num_nodes < 2**19 else 64
+    return None if num_nodes < 2**16 else 256 if num_nodes < 2**19 else 128
 
 
 def _estimate(graph: EdgeLists, count: int) -> np.ndarray:
     n, matrix = graph.num_nodes, graph.sparse_matrix()
 
     def search(sources: np.ndarray, control: np.ndarray) -> np.ndarray:
-        queue, counts = np.empty(n + 1, np.int32), np.zeros(n + 1)
-        for source in takewhile(lambda _: not control[STOP], sources):
-            _search_from(source, matrix.indptr, matrix.indices, queue, np.zeros(n, np.int8), counts)
+        bits, queues = np.zeros((3, n), np.int64), np.empty((2, n + 1), np.int32)
+        counts = np.zeros(n + 1)
+        _search_from(sources, matrix.indptr, matrix.indices, bits, queues, counts)
         return counts
 
-    parts = np.array_split(np.random.default_rng(0).choice(n, count, replace=False), 4)
+    parts = np.array_split(
+        np.random.default_rng(0).choice(n, count, replace=False), -(-count // 64)
+    )
     return (
         np.sum(run_tasks([partial(search, part) for part in parts], count * n), axis=0) * n / count
     )

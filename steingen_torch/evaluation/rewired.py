@@ -11,7 +11,7 @@ from steingen_torch.native.jit import Array, int64, kernel, raw
 
 __all__ = ["rewired"]
 
-_SWAPS_PER_EDGE = 10
+_SWAPS_PER_EDGE, _SWAPS_IF_LARGE = 10, 3  # the latter leaves one edge in 400 untried
 _U = np.uint64
 
 
@@ -23,7 +23,7 @@ def _swap_ends(n: int, pairs: Array, shift: int, key: int, cells: Array) -> None
     pair_set.clear(cells, shape, n + shift)
     for edge in range(edges):
         pair_set.add(cells, shape, ends[2 * edge], ends[2 * edge + 1])
-    for trial in range(_SWAPS_PER_EDGE * edges):
+    for trial in range((_SWAPS_PER_EDGE if edges < 2**20 else _SWAPS_IF_LARGE) * edges):
         word = mix(mix(_U(key + 1)) + mix(_U(trial)))
         one = 2 * int64(((word >> _U(32)) * _U(edges)) >> _U(32)) + 1
         other = int64(((word & _U(0xFFFFFFFF)) * _U(2 * edges)) >> _U(32)) | (shift > 0)

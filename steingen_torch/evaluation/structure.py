@@ -12,6 +12,7 @@ from steingen_torch.native.jit import Array, kernel, raw
 __all__ = ["four_cycles", "isomorphism_hashes", "largest_cores", "leading_eigenvalues"]
 
 _EIGENVALUES, _DENSE_UP_TO = 10, 200
+_ROUGH_FROM = 2**18  # vertices; an eigenvalue errs by about the square of the residual
 _HASH_ROUNDS = 4
 
 
@@ -72,13 +73,10 @@ def _lanczos(graph: EdgeLists) -> np.ndarray:
 
     if len(graph.pairs) == 0:
         return np.zeros(_EIGENVALUES)
-    matrix, start = (
-        graph.sparse_matrix().astype(float),
-        np.random.default_rng(0).random(graph.num_nodes),
-    )
-    return np.sort(
-        eigsh(matrix, _EIGENVALUES, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)
-    )
+    kind, residual = (float, 1e-3) if graph.num_nodes < _ROUGH_FROM else (np.float32, 1e-2)
+    start = np.random.default_rng(0).random(graph.num_nodes).astype(kind)
+    options = {"which": "LA", "v0": start, "tol": residual, "return_eigenvectors": False}
+    return np.sort(eigsh(graph.sparse_matrix().astype(kind), _EIGENVALUES, **options)).astype(float)
 
 
 def leading_eigenvalues(graphs: EdgeLists) -> np.ndarray:

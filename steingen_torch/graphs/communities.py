@@ -9,6 +9,7 @@ from steingen_torch.graphs.edge_lists import EdgeLists
 __all__ = ["detect_communities"]
 
 _MOST_TRIES, _VERTICES_IN_ALL_TRIES = 5, 2000  # one try can be far from the best on a small graph
+_ROUGH_FROM = 2**18  # vertices
 
 
 def _louvain(graphs: EdgeLists, seed: int) -> np.ndarray:
@@ -24,7 +25,10 @@ def _louvain(graphs: EdgeLists, seed: int) -> np.ndarray:
     edges = graphs.edge_counts.numpy()
     if count > 1:
         matrix = sparse.diags((1 / np.maximum(edges, 1)).repeat(n)) @ matrix
-    louvain = Louvain(np.count_nonzero(edges), "newman", return_probs=False, return_aggregate=False)
+    least_gain = 1e-3 if n < _ROUGH_FROM else 1e-2  # for which another pass is made
+    louvain = Louvain(
+        np.count_nonzero(edges), "newman", least_gain, return_probs=False, return_aggregate=False
+    )
     return louvain.fit_predict(matrix).reshape(count, n)[:, shuffled]
 
 
