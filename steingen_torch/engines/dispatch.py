@@ -4,16 +4,21 @@ from typing import Any
 
 import torch
 
+from steingen_torch.engines import conserving
 from steingen_torch.engines.conserving import ConservingRule
 from steingen_torch.engines.rules import Chains, LiveTable, Progress, RecountedTable, Rule
 from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.engines.triton_engine import trust
 from steingen_torch.errors import SteinGenError, check_choice
+from steingen_torch.graphs.devices import CPU, with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.limits import free_bytes
 
 __all__ = ["ENGINES", "bytes_needed", "move_edges", "resolve_device", "run_chains"]
 
 ENGINES = ("auto", "torch", "numba", "triton")
+_WARPS_PER_CORE, _CORES_PER_GPU = 64, 32  # as fast as each other, at a guess
+_WORTH_A_LAUNCH = 2**22  # steps
 
 
 def resolve_device(device: Any, engine: str = "auto") -> torch.device:
@@ -54,22 +59,21 @@ def run_chains(
     """The graphs of every chain at its checkpoints, on ``device``; alike on every engine."""
     if isinstance(rule, LiveTable | RecountedTable):
         rule.check_range(chains.starts.num_nodes)
-    chains = chains.to(device)
     if isinstance(rule, RecountedTable):
         if engine not in ("auto", "torch"):
             raise SteinGenError(
                 f"the {engine} engine takes E, E2S, ET and E2ST, not {rule.statistics.name}; "
                 "use the engine 'auto'"
             )
-        return torch_engine.run_recounting(rule, chains, progress)
-    if engine == "numba" or (engine == "auto" and device.type == "cpu"):
-        from steingen_torch.engines.numba_engine import run as numba_engine
+        return torch_engine.run_recounting(rule, chains.to(with_float64(device)), progress).to(
+            device
+        )
+    cost = torch_engine.bytes_per_chain(rule, chains.starts.num_nodes, chains.groups is not None)
+    if advance := _dense_engine(rule, chains, device, engine, cost):
+        return torch_engine.run(rule, chains.to(device), progress, advance)
+    from steingen_torch.engines.numba_engine import run as numba_engine
 
-        return numba_engine.run(rule, chains, progress)
-    advance: torch_engine.Advance = torch_engine.advance
-    if engine == "triton" or (engine == "auto" and device.type == "cuda"):
-        advance = trust.checked_advance(rule, chains, required=engine == "triton")
-    return torch_engine.run(rule, chains, progress, advance)
+    return numba_engine.run(rule, chains.to(CPU), progress).to(device)
 
 
 def move_edges(
@@ -83,13 +87,46 @@ def move_edges(
 
     So the rows are not sorted, and nor are the two ends of a row.
     """
-    if engine in ("auto", "numba"):
-        from steingen_torch.engines.numba_engine.conserving import run as numba_engine
+    n = chains.starts.num_nodes
+    if n > conserving.SMALL or rule.quotas is not None:
+        if engine == "triton":
+            raise SteinGenError(
+                f"the Triton engine moves edges in graphs of up to {conserving.SMALL} vertices, "
+                f"not {n:,}; use the engine 'auto'"
+            )
+        engine = "numba" if engine == "auto" else engine
+    cost = torch_engine.conserving_bytes(len(chains.starts.pairs), n)
+    if advance := _dense_engine(rule, chains, device, engine, cost):
+        return torch_engine.run_conserving(rule.to(device), chains.to(device), progress, advance)
+    from steingen_torch.engines.numba_engine.conserving import run as numba_engine
 
-        return numba_engine.run(rule, chains, progress).to(device)
-    if engine == "triton":
-        raise SteinGenError("the conserving rule has no Triton kernel; use the engine 'auto'")
-    return torch_engine.run_conserving(rule.to(device), chains.to(device), progress)
+    return numba_engine.run(rule, chains, progress).to(device)
+
+
+def _dense_engine(
+    rule: Rule | ConservingRule, chains: Chains, device: torch.device, engine: str, cost: int
+) -> torch_engine.Advance | None:
+    """How to advance dense chains of ``cost`` bytes on the device, or ``None`` to use numba."""
+    if engine == "torch":
+        return torch_engine.advance
+    if engine == "triton" or (engine == "auto" and _gpu_wins(chains, device, cost)):
+        return trust.checked_advance(rule, chains, device, required=engine == "triton")
+    return None
+
+
+def _gpu_wins(chains: Chains, device: torch.device, cost: int) -> bool:
+    """An estimate. A warp is far slower than a core, so only many chains at once make up for it."""
+    if device.type != "cuda":
+        return False
+    at_once = min(len(chains), free_bytes(device) // 2 // cost)
+    steps = chains.checkpoints[chains.start_of, -1].double()
+    # A batch takes as long as its longest chain, and a short run does not repay its matrices.
+    busy = at_once * float(steps.mean() / steps.max().clamp(min=1)) if at_once else 0
+    return (
+        busy >= _WARPS_PER_CORE * min(torch.get_num_threads(), _CORES_PER_GPU)
+        and float(steps.sum()) >= _WORTH_A_LAUNCH
+        and float(steps.mean()) >= chains.starts.num_nodes**2 / 16
+    )
 
 
 def bytes_needed(rule: Rule, num_nodes: int, edges: int) -> dict[str, int]:

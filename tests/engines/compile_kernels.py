@@ -11,6 +11,8 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource, make_backend
 from triton.runtime.jit import create_function_from_signature
 
+import steingen_torch as sg
+from steingen_torch.engines.torch_engine.conserving import ConservingChains
 from steingen_torch.engines.torch_engine.run import dense_chains
 from steingen_torch.engines.torch_engine.state import Start
 from steingen_torch.engines.triton_engine import launch
@@ -20,18 +22,21 @@ from tests.variants import VARIANTS
 
 def source_of(variant, target):
     """Specialised by the same code that a launch goes through."""
-    generator, one = VARIANTS[variant](graph := random_graph(50, 0.15)), torch.tensor([50])
-    groups = None if generator._groups is None else generator._groups[None]
-    kernel, arguments = launch.kernel_call(
-        dense_chains(generator._rule, Start(graph[None], one, one, groups)), one
-    )
+    make = sg.ConservedSteinGen if variant == "conserved" else VARIANTS[variant]
+    generator, one = make(graph := random_graph(50, 0.15)), torch.tensor([50])
+    if variant == "conserved":
+        state = ConservingChains(generator._rule, generator._chains(0 * one, one, one[None]))
+    else:
+        groups = None if generator._groups is None else generator._groups[None]
+        state = dense_chains(generator._rule, Start(graph[None], one, one, groups))
+    kernel, arguments = launch.kernel_call(state, one)
     backend = make_backend(target)
     bind = create_function_from_signature(kernel.signature, kernel.params, backend)
     _, signature, constants, attributes = kernel._pack_args(backend, {}, *bind(**arguments))
     return ASTSource(kernel, signature, constants, attributes)
 
 
-for variant in ("E2ST", "several-groups-every-2", "nr-ET-groups", "ergm", "anchored"):
+for variant in ("several-groups-every-2", "ergm", "anchored", "conserved"):
     for architecture in (80, 90, 100):
         target = GPUTarget("cuda", architecture, 32)
         compiled = triton.compile(

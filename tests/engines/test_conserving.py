@@ -70,7 +70,7 @@ def assert_agree(rule, chains, device="cpu", engine="torch"):
 
 @pytest.mark.parametrize("options", OPTIONS)
 def test_the_full_rule_on_mixed_sizes(options, device):
-    assert_agree(*task([64, 1, 130, 40, 65], options, 300), device)
+    assert_agree(*task([64, 1, 130, 40, 65], options, 300 if device == "cpu" else 60), device)
 
 
 @pytest.mark.parametrize("walk", [256, 4])

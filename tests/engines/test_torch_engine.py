@@ -77,6 +77,8 @@ def test_a_step_compiles_as_one_graph():
 @pytest.mark.cuda
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_steps_can_be_captured(variant):
+    if not torch.backends.cuda.is_built():
+        pytest.skip("the pretend device captures nothing")
     generator = VARIANTS[variant](graph := reference.random_graph(20, 0.3))
     plain, captured = (
         engine.dense_chains(generator._rule, start_of(graph, generator._groups, "cuda"))

@@ -28,10 +28,13 @@ _Part = tuple[np.ndarray, np.ndarray]  # edge counts and pairs
 
 
 def suits_sparse_kernel(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Whether walking two hops beats a pass over all vertices."""
+    """Whether walking two hops beats a pass over all vertices.
+
+    The two kernels were timed on random graphs of 100 to 3,200 vertices and degrees of 2 to 32.
+    """
     walk = (2 * edges / np.maximum(sizes, 1)) ** 2
     # Beyond 8,000 vertices the dense kernel's cells would overflow 32 bits.
-    return (sizes > 200 + 6 * walk) | (sizes > 8_000)
+    return (sizes > 250 + 4.5 * walk) | (sizes > 8_000)
 
 
 def bytes_per_thread(n: int, edges: int) -> int:

@@ -93,6 +93,9 @@ class ConservingChains:
         self._move(moves, end, i, j, k, role, around_i)
         self.position += active
 
+    def drift(self) -> Tensor:
+        return self._sums(self.ends, self.degrees, self.triangles) - self.first_sums
+
     def _propose(
         self,
         word: Tensor,

@@ -1,6 +1,7 @@
 """Cut chains into dense batches that fit in memory, and advance them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -28,8 +29,10 @@ from steingen_torch.graphs.limits import check_fits, free_bytes
 
 __all__ = [
     "Advance",
+    "ChainState",
     "advance",
     "bytes_per_chain",
+    "conserving_bytes",
     "dense_chains",
     "run",
     "run_conserving",
@@ -37,15 +40,21 @@ __all__ = [
     "start_of",
 ]
 
+ChainState = DenseChains | ConservingChains
 # Takes every chain to its stop, at most `longest` steps away, and reports the steps as it goes.
-Advance = Callable[[DenseChains, Tensor, int, Progress], None]
+Advance = Callable[[ChainState, Tensor, int, Progress], None]
 
 _STEPS_DRAWN_AT_ONCE = 32
 _CPU_BATCH_BYTES = 2**29  # larger batches gain nothing on a CPU
 _ADVICE = "the numba engine on the CPU needs far less for a sparse graph"
 
 
-def advance(state: DenseChains, stops: Tensor, longest: int, report: Progress) -> None:
+def advance(state: ChainState, stops: Tensor, longest: int, report: Progress) -> None:
+    if isinstance(state, ConservingChains):
+        for _ in range(longest):
+            state.step(state.position < stops)
+            report(1)
+        return
     for done in range(0, longest, _STEPS_DRAWN_AT_ONCE):
         count = min(_STEPS_DRAWN_AT_ONCE, longest - done)
         steps = state.position + torch.arange(count, device=stops.device)[:, None]
@@ -145,21 +154,25 @@ def _run_batch(rule: Rule, chains: Chains, progress: Progress, advance: Advance)
     return at_checkpoints(chains, progress, record)
 
 
-def run_conserving(rule: ConservingRule, chains: Chains, progress: Progress) -> EdgeLists:
+def run_conserving(
+    rule: ConservingRule, chains: Chains, progress: Progress, advance: Advance = advance
+) -> EdgeLists:
     def run_batch(batch: Chains) -> EdgeLists:
         state = ConservingChains(rule, batch)
 
         def record(stops: Tensor, longest: int, report: Progress) -> EdgeLists:
-            for _ in range(longest):
-                state.step(state.position < stops)
-                report(1)
+            advance(state, stops, longest, report)
             pairs = state.ends[state.is_end].view(-1, 2).int()
             return EdgeLists(state.sizes, offsets_of(state.num_ends // 2), pairs)
 
         return at_checkpoints(batch, progress, record)
 
     edges = int(chains.starts.edge_counts.max())
-    return in_batches(chains, lambda n: 24 * n * n + 200 * min(edges, n * n) + 4096, run_batch)
+    return in_batches(chains, partial(conserving_bytes, edges), run_batch)
+
+
+def conserving_bytes(edges: int, n: int) -> int:
+    return 24 * n * n + 200 * min(edges, n * n) + 4096
 
 
 def run_recounting(

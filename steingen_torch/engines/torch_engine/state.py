@@ -37,13 +37,16 @@ class DenseChains(ABC):
     def __init__(self, start: Start) -> None:
         adjacency, self.sizes, self.keys, self.groups = start
         count, n, _ = adjacency.shape
-        links = common_neighbours(adjacency)
-        self.degrees = links.diagonal(dim1=1, dim2=2).contiguous()
-        links.diagonal(dim1=1, dim2=2).zero_()
-        self.links = links.mul_(2).add_(adjacency).to(torch.int16 if n < 2**14 else torch.int32)
+        self.set_graphs(adjacency)
         self.position = torch.zeros_like(self.keys)
         self.chain = torch.arange(count, device=adjacency.device)[:, None]
         self.vertex = torch.arange(n, device=adjacency.device)
+
+    def set_graphs(self, adjacency: Tensor) -> None:
+        links, n = common_neighbours(adjacency), adjacency.shape[1]
+        self.degrees = links.diagonal(dim1=1, dim2=2).contiguous()
+        links.diagonal(dim1=1, dim2=2).zero_()
+        self.links = links.mul_(2).add_(adjacency).to(torch.int16 if n < 2**14 else torch.int32)
 
     @abstractmethod
     def wants_edge(self, pair: Pair, uniform: Tensor) -> Tensor:

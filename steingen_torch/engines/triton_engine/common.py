@@ -1,7 +1,7 @@
-"""Device functions that both kernels share.
+"""Device functions that the kernels share. One warp runs one chain.
 
-One warp runs one chain. Its lanes examine consecutive steps at once, all against the same graph.
-That is exact up to and including the first step that changes the graph; later ones are redone.
+Under a Glauber rule its lanes draw 32 consecutive steps, and examine them all against one graph.
+That is exact up to the first step that changes the graph; the later ones are examined again.
 """
 
 import triton
@@ -10,9 +10,9 @@ import triton.language as tl
 from steingen_torch.engines import logistic, stream
 from steingen_torch.native import bits
 
-__all__ = ["draw", "first_change", "store_pair", "store_rows", "threshold"]
+__all__ = ["LANES", "at", "draw", "first_lane", "hashed", "popcount", "threshold"]
 
-
+LANES = tl.constexpr(32)
 _GOLDEN = tl.constexpr(stream.GOLDEN)
 _GOLDEN_32 = tl.constexpr(stream.GOLDEN_32)
 _MIX_1 = tl.constexpr(bits.MIX_1)
@@ -22,11 +22,16 @@ _STEP_BITS = tl.constexpr(logistic.STEP_BITS)
 
 
 @triton.jit
-def draw(key: tl.tensor, steps: tl.tensor, size: tl.tensor) -> tuple[tl.tensor, ...]:
+def hashed(key: tl.tensor, steps: tl.tensor) -> tl.tensor:
     word = key.to(tl.uint64) + steps.to(tl.uint64) * tl.full((), _GOLDEN, tl.uint64)
     word = (word ^ (word >> 30)) * tl.full((), _MIX_1, tl.uint64)
     word = (word ^ (word >> 27)) * tl.full((), _MIX_2, tl.uint64)
-    word = word ^ (word >> 31)
+    return word ^ (word >> 31)
+
+
+@triton.jit
+def draw(key: tl.tensor, steps: tl.tensor, size: tl.tensor) -> tuple[tl.tensor, ...]:
+    word = hashed(key, steps)
     uniform = word.to(tl.uint32)
     scaled = (word >> 32) * size.to(tl.uint64)
     rest = scaled.to(tl.uint32) + uniform * tl.full((), _GOLDEN_32, tl.uint32)
@@ -46,39 +51,21 @@ def threshold(logits: tl.tensor, knots: tl.tensor, mask: tl.tensor) -> tl.tensor
 
 
 @triton.jit
-def first_change(
-    changes: tl.tensor, i: tl.tensor, j: tl.tensor, link: tl.tensor, LANES: tl.constexpr
-) -> tuple[tl.tensor, ...]:
-    """The first lane that changes the graph (LANES if none), with its pair, in one reduction."""
-    lane = tl.where(changes, tl.arange(0, LANES), LANES).to(tl.int64)
-    best = tl.min((lane << 52) | (link.to(tl.int64) << 32) | (i.to(tl.int64) << 16) | j, axis=0)
-    return (
-        (best >> 52).to(tl.int32),
-        ((best >> 16) & 0xFFFF).to(tl.int32),
-        (best & 0xFFFF).to(tl.int32),
-        ((best >> 32) & 0xFFFFF).to(tl.int32),
-    )
+def at(values: tl.tensor, where: tl.tensor) -> tl.tensor:
+    """The one value where a mask is true, for every lane."""
+    return tl.sum(tl.where(where, values, 0), axis=0)
 
 
 @triton.jit
-def store_rows(
-    links: tl.tensor, n: tl.tensor, end: tl.tensor, k: tl.tensor, new: tl.tensor, mask: tl.tensor
-) -> None:
-    """Write the links of (end, k) both ways. The mask keeps the strided half to a few lanes."""
-    tl.store(links + end * n + k, new.to(links.dtype.element_ty), mask=mask)
-    tl.store(links + k * n + end, new.to(links.dtype.element_ty), mask=mask)
+def first_lane(changes: tl.tensor) -> tl.tensor:
+    """LANES if none changes the graph."""
+    return tl.min(tl.where(changes, tl.arange(0, LANES), LANES), axis=0)
 
 
 @triton.jit
-def store_pair(
-    links: tl.tensor, degrees: tl.tensor, n: tl.tensor, i: tl.tensor, j: tl.tensor, link: tl.tensor
-) -> None:
-    """Flip the pair itself, once the pairs around it are done, and publish the whole change."""
-    sign = 1 - 2 * (link & 1)
-    degree_i, degree_j = tl.load(degrees + i), tl.load(degrees + j)
-    tl.debug_barrier()
-    tl.store(links + i * n + j, (link + sign).to(links.dtype.element_ty))
-    tl.store(links + j * n + i, (link + sign).to(links.dtype.element_ty))
-    tl.store(degrees + i, degree_i + sign)
-    tl.store(degrees + j, degree_j + sign)
-    tl.debug_barrier()
+def popcount(word: tl.tensor) -> tl.tensor:
+    """Of 32 bits. The compiler knows this for one instruction, and the interpreter can run it."""
+    x = word.to(tl.uint32)
+    x -= (x >> 1) & 0x55555555
+    x = (x & 0x33333333) + ((x >> 2) & 0x33333333)
+    return ((((x + (x >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24).to(tl.int32)

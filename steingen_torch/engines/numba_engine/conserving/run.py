@@ -16,6 +16,7 @@ from steingen_torch.engines.numba_engine.conserving.state import Job, State
 from steingen_torch.engines.numba_engine.draws import BLOCK
 from steingen_torch.engines.rules import Chains, Progress
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.limits import check_fits
 from steingen_torch.native.threads import run_tasks, split_evenly
 
 __all__ = ["run"]
@@ -93,6 +94,9 @@ def run(rule: ConservingRule, chains: Chains, progress: Progress) -> EdgeLists:
     steps = job.checkpoints[job.records - 1 :: job.records][job.start_of]
     total, is_small = int(steps.sum()), job.sizes[job.start_of] <= conserving.SMALL
     work = _STEP_COST * (total + len(job.out))
+    threads, edges = min(torch.get_num_threads(), len(chains)), np.diff(job.edge_offsets).max()
+    needed = job.out.nbytes + threads * int(60 * edges + 32 * rule.num_roles * job.sizes.max())
+    check_fits(f"{threads} chains at once", needed, "cpu", "use fewer threads, or batch_size=1")
     tasks = [
         partial(_run_task, job, rule.num_roles, members[part])
         for members in (np.flatnonzero(~is_small), np.flatnonzero(is_small))
