@@ -24,6 +24,7 @@ from steingen_torch.evaluation.tails import ALTERNATIVES, p_value
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.sampler import progress_bar, sampler_of
 from steingen_torch.graphs.convert import SIDES
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.groups import group_numbers, labelings
@@ -162,6 +163,7 @@ def _problem(graph: Graph, observed: float, null: np.ndarray, overlap: float) ->
     return None
 
 
+@ignores_default_device
 def conditional_test(
     graph: Any,
     statistic: str | Callable[[Tensor], Any],

@@ -8,11 +8,12 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
-from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
+from steingen_torch.errors import SteinGenError, check_flag, check_integer, check_number, warn
 from steingen_torch.evaluation.stein import Design, stein_statistics
 from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.listed_statistics import StatisticsLike
 from steingen_torch.io.inputs import as_edge_lists
@@ -147,6 +148,7 @@ def _p_values(statistics: Tensor, null: Tensor, two_sided: bool) -> Tensor:
     return (2 * (1 + torch.minimum(larger, smaller)).double() / (1 + len(null))).clamp(max=1)
 
 
+@ignores_default_device
 def gkss_test(
     graphs: Any,
     model: GlauberGenerator,
@@ -171,6 +173,7 @@ def gkss_test(
         seed: For the null graphs and for resampled pairs. (default: ``None``)
     """
     judge = model_of(model)
+    two_sided = bool(two_sided) if two_sided in (0, 1, None) else check_flag("two_sided", two_sided)
     batch = judge.check_size(as_edge_lists(graphs, judge.like))
     alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
@@ -204,6 +207,7 @@ def gkss_test(
     return result
 
 
+@ignores_default_device
 def agrasst_test(
     graphs: Any,
     observed: Any,

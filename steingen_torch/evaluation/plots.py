@@ -11,6 +11,7 @@ from steingen_torch.evaluation.metrics import Evaluation
 from steingen_torch.evaluation.tables import label
 from steingen_torch.evaluation.triads import CONNECTED_TRIADS
 from steingen_torch.evaluation.verdict import gap, is_judged, limit
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.io.inputs import as_graph
 
@@ -105,6 +106,7 @@ def draw(graph: Graph, positions: np.ndarray, observed: Graph | None, ax: "Axes"
     return ax
 
 
+@ignores_default_device
 def plot_graph(graph: Any, like: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Draw a graph, without its direction.
 
@@ -188,6 +190,7 @@ def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
     return ax
 
 
+@ignores_default_device
 def plot_goodness_of_fit(
     evaluation: Evaluation, kind: str = "degree", ax: "Axes | None" = None
 ) -> "Axes":
@@ -245,6 +248,7 @@ def plot_goodness_of_fit(
     return ax
 
 
+@ignores_default_device
 def plot_fidelity_diversity(
     evaluations: Evaluation | Mapping[str, Evaluation], ax: "Axes | None" = None
 ) -> "Axes":

@@ -21,6 +21,7 @@ from steingen_torch.generators.sampler import (
     sampler_of,
 )
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.io.inputs import as_edge_lists
@@ -115,6 +116,7 @@ def best_indices(
     return best
 
 
+@ignores_default_device
 def select(
     generator: Generator,
     num_samples: int,

@@ -14,6 +14,7 @@ from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.change import PairView, all_pairs
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.limits import check_fits, check_pair_vertices
 from steingen_torch.graphs.listed_statistics import StatisticsLike
@@ -94,6 +95,7 @@ def _norms(flips: Flips, design: Design, fused: bool) -> Tensor:
     return kernels.edge_count_norms(flips, design.kernel)
 
 
+@ignores_default_device
 def gkss(
     graphs: Any,
     model: GlauberGenerator,
@@ -125,6 +127,7 @@ def gkss(
     return stein_statistics(batch, judge, design, resolve_seed(seed) if design.num_pairs else 0)
 
 
+@ignores_default_device
 def agrasst(
     graphs: Any,
     observed: Any,

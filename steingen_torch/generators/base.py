@@ -11,6 +11,7 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.generators.sampler import STREAMING, Run, Sampler
 from steingen_torch.generators.sides import loses_sides
+from steingen_torch.graphs.devices import OnCuda, ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
@@ -23,12 +24,17 @@ __all__ = ["Generator", "State", "fitted"]
 State = Mapping[str, Tensor]
 
 
+@ignores_default_device
 class Generator(ABC):
     """Makes simple graphs on ``num_nodes`` vertices."""
 
     num_nodes: int
     _method: str  # its name in a stored dataset and on the command line
     _observed: list[Graph]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        ignores_default_device(cls)
 
     def sample(
         self,
@@ -85,7 +91,8 @@ class Generator(ABC):
         needed = check_integer("num_samples", num_samples) * (1000 + 32 * self._typical_edges())
         check_fits(f"{num_samples:,} graphs", needed, run.device, STREAMING)
         batches = sampler.checked_batches(_indices(num_samples, start), run, progress)
-        return [data for batch in batches for data in sampler.to_pyg(*batch)]
+        graphs = [data for batch in batches for data in sampler.to_pyg(*batch)]
+        return OnCuda(graphs) if run.device.type == "cuda" else graphs
 
     def state_dict(self) -> dict[str, Tensor]:
         """What was fitted. The constructor takes it back as ``state``, and then fits nothing."""
@@ -163,6 +170,8 @@ def _indices(num_samples: int, start: int) -> Tensor:
 
 def fitted(state: State, name: str, shape: tuple[int, ...]) -> Tensor:
     """``state[name]`` on the CPU, if it has the shape that this graph and these options need."""
+    if not isinstance(state, Mapping):
+        raise SteinGenError(f"state must be a state_dict(), not a {type(state).__name__}")
     if name not in state or tuple(state[name].shape) != shape:
         raise SteinGenError(
             f"this state has no {name!r} of shape {list(shape)}; it is another model's"

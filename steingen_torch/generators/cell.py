@@ -23,6 +23,7 @@ class CELL(ScoredGenerator):
         max_iterations: Stop, and warn, after this many. (default: 500)
         seed: For the training. (default: 0)
         state: The ``state_dict()`` of an earlier fit. (default: ``None``)
+        device: Where to train. (default: CUDA if present, else the CPU)
     """
 
     _method = "cell"
@@ -36,9 +37,10 @@ class CELL(ScoredGenerator):
         max_iterations: int = 500,
         seed: int = 0,
         state: State | None = None,
+        device: torch.device | str | None = None,
     ) -> None:
         self._rank = check_integer("rank", rank, least=1)
-        super().__init__(graph, overlap, max_iterations, seed, state)
+        super().__init__(graph, overlap, max_iterations, seed, state, device)
 
     def _parameters(self) -> dict[str, Any]:
         return {"rank": self._rank} | super()._parameters()

@@ -86,6 +86,7 @@ class NetGAN(ScoredGenerator):
         max_iterations: Stop, and warn, after this many. (default: 2000)
         seed: For the training. (default: 0)
         state: The ``state_dict()`` of an earlier fit. (default: ``None``)
+        device: Where to train. (default: CUDA if present, else the CPU)
     """
 
     _method = "netgan"
@@ -98,8 +99,9 @@ class NetGAN(ScoredGenerator):
         max_iterations: int = 2000,
         seed: int = 0,
         state: State | None = None,
+        device: torch.device | str | None = None,
     ) -> None:
-        super().__init__(graph, overlap, max_iterations, seed, state)
+        super().__init__(graph, overlap, max_iterations, seed, state, device)
 
     def _train(self, adjacency: Tensor) -> Iterator[tuple[int, Tensor]]:
         n = len(adjacency)

@@ -67,12 +67,14 @@ def build(
     parameters: Mapping[str, Any],
     state: "State | None" = None,
     progress: bool = True,
+    device: Any = None,
 ) -> "Generator":
     """With a sampler's own method, parameters and state, this gives its generator back."""
     if method == "ergm":  # it has no observed graph, so only a stored dataset names it
         return pkgutil.resolve_name(f"{__package__}.ergm:ERGM")(**parameters)
     entry = METHODS[check_choice("method", method, METHODS)]
     make = pkgutil.resolve_name(f"{__package__}.{entry.maker}")
-    offered, taken = {"state": state, "progress": progress}, inspect.signature(make).parameters
+    offered = {"state": state, "progress": progress, "device": device}
+    taken = inspect.signature(make).parameters
     extras = {name: value for name, value in offered.items() if name in taken}
     return make(graphs, **{**parameters, **entry.preset, **extras})

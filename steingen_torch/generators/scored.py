@@ -12,6 +12,7 @@ from steingen_torch.engines.stream import chain_keys, uniforms
 from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
 from steingen_torch.generators.base import Generator, State, fitted
 from steingen_torch.generators.sampler import Run, progress_bar
+from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.inputs import as_observed
@@ -25,7 +26,13 @@ class ScoredGenerator(Generator):
     """Trains until samples share ``overlap`` of the observed edges, or the budget is spent."""
 
     def __init__(
-        self, graph: Any, overlap: float, max_iterations: int, seed: int, state: State | None
+        self,
+        graph: Any,
+        overlap: float,
+        max_iterations: int,
+        seed: int,
+        state: State | None,
+        device: Any,
     ) -> None:
         self._overlap = check_number("overlap", overlap, 0, 1)
         self._max_iterations = check_integer("max_iterations", max_iterations, least=1)
@@ -37,7 +44,7 @@ class ScoredGenerator(Generator):
                 f"{type(self).__name__} learns from random walks, so the graph needs an edge"
             )
         if state is None:
-            self._fit()
+            self._fit(with_float64(resolve_device(device)))
         else:
             self._scores = fitted(state, "scores", (n, n))
 
@@ -45,9 +52,8 @@ class ScoredGenerator(Generator):
     def _train(self, adjacency: Tensor) -> Iterator[tuple[int, Tensor]]:
         """Yield the iterations done and the [n, n] scores, now and then and at the end."""
 
-    def _fit(self) -> None:
-        name, device = type(self).__name__, resolve_device(None)
-        observed = self._observed[0].edge_lists()
+    def _fit(self, device: torch.device) -> None:
+        name, observed = type(self).__name__, self._observed[0].edge_lists()
         check_fits(f"training {name}", 64 * self.num_nodes**2, device, "use ConservedSteinGen")
         trials = torch.arange(8 if self.num_nodes < 500 else 1)
         with (
@@ -88,7 +94,7 @@ class ScoredGenerator(Generator):
 
     def _draw(self, indices: Tensor, run: Run) -> EdgeLists:
         """Each vertex draws one edge from its row; the rest are drawn without replacement."""
-        n, edges, device = self.num_nodes, self._observed[0].num_edges, run.device
+        n, edges, device = self.num_nodes, self._observed[0].num_edges, with_float64(run.device)
         scores = self._scores.to(device).double()
         running, vertex = scores.cumsum(1), torch.arange(n, device=device)
         first, second = torch.triu_indices(n, n, 1, device=device)
@@ -108,4 +114,4 @@ class ScoredGenerator(Generator):
             pairs = torch.stack([first[chosen], second[chosen]], dim=1).int()
             parts.append(EdgeLists(torch.full_like(part, n), offsets, pairs))
             run.progress(len(part))
-        return EdgeLists.concatenate(parts)
+        return EdgeLists.concatenate(parts).to(run.device)

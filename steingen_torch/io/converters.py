@@ -10,6 +10,7 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_flag
 from steingen_torch.graphs.convert import is_instance, is_marked_directed
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.graphs.lazy import lazy_samples
@@ -41,6 +42,7 @@ def _keeps_direction(graphs: Any, directed: bool | None) -> bool:
     return (data := _first_data(graphs)) is not None and is_marked_directed(data)
 
 
+@ignores_default_device
 def to_adjacency(graph: Any, *, directed: bool | None = None) -> Tensor:
     """A graph as a bool tensor [n, n], or several as [c, n, n].
 
@@ -101,6 +103,7 @@ def _convert(
     return [write(graph.edge_lists().to(device), dressed(graph))[0] for graph in listed]
 
 
+@ignores_default_device
 def to_pyg(graphs: Any, like: Any = None, *, directed: bool | None = None) -> list["Data"]:
     """A list of PyG ``Data`` on the graphs' device.
 
@@ -118,6 +121,7 @@ def to_pyg(graphs: Any, like: Any = None, *, directed: bool | None = None) -> li
     return _convert(pyg_graphs, graphs, like, directed)
 
 
+@ignores_default_device
 def to_networkx(graphs: Any, like: Any = None, *, directed: bool | None = None) -> list["nx.Graph"]:
     """A list of networkx graphs. It takes the arguments of :func:`to_pyg`.
 

@@ -1,5 +1,6 @@
 """Whatever a user passes as a graph, in the package's own forms."""
 
+import copy
 import os
 from typing import Any
 
@@ -10,6 +11,7 @@ from torch.utils.data import Subset
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert import Converted, convert, is_instance
+from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
 from steingen_torch.graphs.lazy import lazy_samples
@@ -120,16 +122,26 @@ def as_edge_lists(value: Any, like: Graph | None = None, directed: bool = False)
         if (value.sizes != value.num_nodes).any():
             raise SteinGenError("the graphs must have the same number of vertices; take one size")
         return value
-    if isinstance(value, Tensor) and value.dtype == torch.bool and value.layout == torch.strided:
-        batch = value[None] if value.dim() == 2 else value
+    device = with_float64(device_of(value))
+    if isinstance(value, Tensor) and _is_dense_and_binary(value):
+        batch = (value[None] if value.dim() == 2 else value).to(device, torch.bool)
         if batch.dim() == 3 and len(batch) and batch.shape[1] == batch.shape[2]:
             parts = batch.split(max(2**26 // max(check_vertices(batch.shape[1]), 1) ** 2, 1))
             is_symmetric = all(torch.equal(part, part.mT) for part in parts)
             if (is_symmetric or directed) and not batch.diagonal(dim1=1, dim2=2).any():
                 listed = EdgeLists.from_adjacency if is_symmetric else EdgeLists.from_directed
                 return EdgeLists.concatenate([listed(part) for part in parts])
+    if device.type != "cpu" and hasattr(value, "cpu"):  # in one copy, rather than graph by graph
+        value = (value if isinstance(value, Tensor) else copy.copy(value)).cpu()
     graphs = _of_one_size(as_graphs(value, keep=directed))
-    return stack(graphs if like is None else match_vertices(graphs, like)).to(device_of(value))
+    return stack(graphs if like is None else match_vertices(graphs, like)).to(device)
+
+
+def _is_dense_and_binary(value: Tensor) -> bool:
+    if value.layout != torch.strided or value.dtype == torch.bool:
+        return value.layout == torch.strided
+    # A single matrix of integers might be an edge_index.
+    return (value.dim() == 3 or value.is_floating_point()) and bool((value == value.bool()).all())
 
 
 def device_of(value: Any) -> torch.device:

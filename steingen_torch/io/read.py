@@ -19,6 +19,7 @@ from steingen_torch.errors import (
     warn,
 )
 from steingen_torch.graphs.convert import SIDES, WEIGHT, attribute_column, edge_column
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import (
     Graph,
     Reduction,
@@ -56,6 +57,7 @@ class Reading:
     looks_directed: bool
 
 
+@ignores_default_device
 def read_graph(
     path: PathLike,
     *,
@@ -116,6 +118,7 @@ def read_graph(
     return pyg_graph(graphs[0])
 
 
+@ignores_default_device
 def read_graphs(paths: PathLike | Sequence[PathLike], **options: Any) -> list["Data"]:
     """Read every graph in one file or several, with their vertices matched by name.
 

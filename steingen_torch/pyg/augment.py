@@ -9,10 +9,10 @@ from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, Rule, table_rule
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
-from steingen_torch.pyg import fused_splice, splice
 from steingen_torch.pyg.arguments import (
     boundaries,
     check_batch,
@@ -20,7 +20,7 @@ from steingen_torch.pyg.arguments import (
     forbidden_pairs,
     vertex_groups,
 )
-from steingen_torch.pyg.splice import Unbatched
+from steingen_torch.pyg.splice import Unbatched, splice, split
 
 __all__ = ["check_sweeps", "resample", "resample_edges", "unbatch"]
 
@@ -30,11 +30,11 @@ def check_sweeps(sweeps: float) -> float:
 
 
 def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
-    edge_index = checked_edges(edge_index, int(ptr[-1]))
+    """On the CPU, where a brief run takes less time than a GPU needs to lay out the matrices."""
+    ptr = ptr.cpu().long().contiguous()
+    edge_index = checked_edges(checked_edges(edge_index).cpu(), int(ptr[-1]))
     check_pair_vertices(int(ptr.diff().max()), "rewire_edges")
-    return (fused_splice if edge_index.is_cpu else splice).split(
-        edge_index, ptr.long().contiguous()
-    )
+    return split(edge_index, ptr)
 
 
 def resample(
@@ -61,7 +61,7 @@ def resample(
         ]
         order = torch.tensor([number for members in rules.values() for number in members]).argsort()
         new = EdgeLists.concatenate(parts)[order]
-    edge_index, edge_id = (fused_splice if device.type == "cpu" else splice).splice(old, new)
+    edge_index, edge_id = splice(old, new)
     if forbidden is not None:
         total, forbidden = old.ptr[-1], forbidden.to(device)
         codes = torch.cat(
@@ -89,6 +89,7 @@ def _in_the_same_order(old: Tensor, new: Tensor, edge_id: Tensor) -> tuple[Tenso
 
 
 @torch.compiler.disable
+@ignores_default_device
 def resample_edges(
     edge_index: Tensor,
     batch: Tensor | None = None,
@@ -128,7 +129,8 @@ def resample_edges(
     check_batch(batch, "to set the strength, write sweeps={}")
     if not training:
         return edge_index, torch.arange(edge_index.shape[1], device=device)
-    old = unbatch(edge_index, boundaries(batch, num_nodes, edge_index, groups).to(device))
+    old = unbatch(edge_index, boundaries(batch, num_nodes, edge_index, groups))
     total = int(old.ptr[-1])
-    labels, forbidden = vertex_groups(groups, total, device), forbidden_pairs(forbidden, total)
-    return resample(old, {rule: range(len(old.graphs))}, sweeps, labels, seed, forbidden)
+    labels, forbidden = vertex_groups(groups, total, "cpu"), forbidden_pairs(forbidden, total)
+    new, edge_id = resample(old, {rule: range(len(old.graphs))}, sweeps, labels, seed, forbidden)
+    return new.to(device), edge_id.to(device)

@@ -14,6 +14,7 @@ from torch_geometric.data import Data, Dataset
 from steingen_torch.errors import SteinGenError, check_path
 from steingen_torch.generators.base import Generator
 from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import LazySamples, SomeSamples, lazy_samples
@@ -42,6 +43,7 @@ def _whole_graphs(graphs: EdgeLists, like: Graph | None) -> Iterator[Data]:
         yield copy.copy(template).update(edges)
 
 
+@ignores_default_device
 class SteinGenDataset(Dataset):
     """Samples on disk, read lazily. With a generator, whatever is missing is generated first.
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -16,6 +17,8 @@ from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_integer
 from steingen_torch.generators.base import Generator
 from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.graphs.devices import ignores_default_device
+from steingen_torch.graphs.graph import Graph
 
 __all__ = ["SteinGenGraphGenerator", "SteinGenStream"]
 
@@ -29,11 +32,20 @@ def _rank() -> int | None:
     return int(os.environ["RANK"]) if "RANK" in os.environ else None
 
 
+def _moved(graph: Graph, device: torch.device) -> Graph:
+    def move(values: dict[str, Any]) -> dict[str, Any]:
+        return {key: v.to(device) if torch.is_tensor(v) else v for key, v in values.items()}
+
+    of_edges = graph.edge_attributes and move(graph.edge_attributes)
+    return replace(graph, attributes=move(graph.attributes), edge_attributes=of_edges)
+
+
 def _shared(epoch: int | torch.Tensor) -> torch.Tensor:
     """In memory that a loader's workers see too."""
     return torch.as_tensor(epoch, device="cpu").share_memory_()
 
 
+@ignores_default_device
 class SteinGenStream(IterableDataset[Data]):
     """An endless dataset of fresh samples. Every worker and distributed rank gets its own.
 
@@ -53,6 +65,7 @@ class SteinGenStream(IterableDataset[Data]):
     """
 
     _length: int | None = None
+    _likes: list[Graph] | None = None
 
     def __new__(cls, *_: Any, length: int | None = None, **__: Any) -> "SteinGenStream":
         # Trainers look for __len__, so an endless stream must not have one.
@@ -77,6 +90,8 @@ class SteinGenStream(IterableDataset[Data]):
         self._generator, self._seed = generator, seed
         self._steps, self._device = run.steps, run.device
         self._epoch, self._parent_rank = _shared(0), _rank()  # a spawned worker has no group
+        # A forked worker could not even copy the observed features off a GPU.
+        self._likes = [_moved(graph, run.device) for graph in sampler.likes]
         self.transform = transform
 
     def set_epoch(self, epoch: int) -> None:
@@ -98,6 +113,7 @@ class SteinGenStream(IterableDataset[Data]):
         ):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
         sampler = sampler_of(self._generator)
+        sampler = replace(sampler, likes=self._likes or sampler.likes)
         run = sampler.plan(seed, self._steps, self._device)
         size = run.batch_size
         if self._device.type == "cpu":
@@ -124,6 +140,7 @@ class _SizedStream(SteinGenStream):
         return self._length or 0
 
 
+@ignores_default_device
 class SteinGenGraphGenerator(GraphGenerator):
     """Any generator as a PyG ``GraphGenerator``, such as ``ExplainerDataset`` takes.
 

@@ -11,6 +11,7 @@ from steingen_torch.engines.dispatch import move_edges
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_vertices
 from steingen_torch.pyg.arguments import (
@@ -77,6 +78,7 @@ def rewire(
 
 
 @torch.compiler.disable
+@ignores_default_device
 def rewire_edges(
     edge_index: Tensor,
     p: float = 0.2,

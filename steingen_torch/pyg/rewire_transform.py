@@ -10,6 +10,7 @@ from torch_geometric.data import Data, HeteroData
 from torch_geometric.transforms import BaseTransform
 
 from steingen_torch.errors import SteinGenError, check_number, warn
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.groups import crossed
 from steingen_torch.pyg.arguments import (
     checked_edges,
@@ -102,6 +103,7 @@ class _Sides:
         return (self.order[pairs] - self.shifts).to(like.device, like.dtype)
 
 
+@ignores_default_device
 class RewireEdges(BaseTransform):
     """Move about a share ``p`` of the edges, as :func:`rewire_edges` does.
 

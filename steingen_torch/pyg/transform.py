@@ -13,10 +13,10 @@ from torch_geometric.transforms import BaseTransform
 
 from steingen_torch.engines.rules import Rule, table_counts, table_rule
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
 from steingen_torch.pyg.arguments import (
-    checked_edges,
     forbidden_in,
     forbidden_pairs,
     labels_in,
@@ -42,6 +42,7 @@ class Change(NamedTuple):
     added: float
 
 
+@ignores_default_device
 class SteinGenAugment(BaseTransform):
     """Run SteinGen briefly on a ``Data``, or on every graph of a ``Batch``.
 
@@ -98,7 +99,7 @@ class SteinGenAugment(BaseTransform):
                 old = self._unbatch(single)
                 self._check_poolable(labels_in(single, self.groups))
                 label = self._classes(single, 1)[0] if per_class else None
-                members[label].append((old.graphs.to("cpu"), self._groups_of(single, old)))
+                members[label].append((old.graphs, self._groups_of(single, old)))
         if not members:
             raise SteinGenError("fit needs at least one graph")
         rules = {}
@@ -136,13 +137,14 @@ class SteinGenAugment(BaseTransform):
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
         axes = edge_axes(data, old, self.edge_attrs)
+        device = data.edge_index.device
+        data.edge_index, edge_id = edge_index.to(device), edge_id.to(device)
         for key, axis in axes.items():
             data[key] = carry_over(key, data[key], axis, edge_id, self.fill_value)
-        data.edge_index = edge_index
         if "num_sampled_edges" in data:  # a new edge belongs to no hop
             del data.num_sampled_edges
         if "ptr" in data:
-            data.ptr = old.ptr
+            data.ptr = old.ptr.to(data.ptr.device)
         if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
             data.num_nodes = int(old.ptr[-1])
         if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
@@ -172,7 +174,7 @@ class SteinGenAugment(BaseTransform):
                 "RewireEdges takes a heterogeneous graph, with no need for to_homogeneous()"
             )
         refuse_other_forms(data)
-        return unbatch(data.edge_index, ptr_of(data).to(checked_edges(data.edge_index).device))
+        return unbatch(data.edge_index, ptr_of(data))
 
     def _check_poolable(self, labels: Any) -> None:
         numbered = (
@@ -239,11 +241,12 @@ def _each(graphs: Any) -> Iterable[Data]:
 def _update_slices(batch: Batch, keys: list[str], offsets: Tensor) -> None:
     # The caller's batch shares this dictionary, so it is replaced rather than edited.
     sliced = [key for key in keys if key in batch._slice_dict]
-    batch._slice_dict = batch._slice_dict | dict.fromkeys(sliced, offsets.cpu())
+    batch._slice_dict = batch._slice_dict | dict.fromkeys(sliced, offsets)
     for key in sliced:
         if hasattr(batch, f"{key}_ptr"):  # from a loader's follow_batch
-            batch[f"{key}_ptr"] = offsets
-            batch[f"{key}_batch"] = torch.repeat_interleave(offsets.diff())
+            device = batch[f"{key}_ptr"].device
+            batch[f"{key}_ptr"] = offsets.to(device)
+            batch[f"{key}_batch"] = torch.repeat_interleave(offsets.diff()).to(device)
 
 
 def _edge_offsets(old: Unbatched, edge_index: Tensor) -> Tensor:

@@ -19,6 +19,7 @@ from steingen_torch.evaluation.subsample import Subject, subject_of
 from steingen_torch.generators import registry
 from steingen_torch.generators.glauber import GlauberGenerator, default_steps
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.lazy import LazySamples, SomeSamples, lazy_samples
 from steingen_torch.io.atomic import write_atomically
 from steingen_torch.io.inputs import is_path
@@ -43,6 +44,7 @@ def _size(subject: Subject) -> int:
     return max(graph.num_edges + graph.num_nodes for graph in subject.observed)
 
 
+@ignores_default_device
 def evaluate(
     graphs: Any,
     observed: Any = None,
@@ -230,6 +232,7 @@ def _check_one_graph(named: dict[str, Any]) -> None:
             )
 
 
+@ignores_default_device
 def write_report(
     samples: Any,
     path: str | os.PathLike[str],

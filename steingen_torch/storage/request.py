@@ -82,7 +82,9 @@ class Request:
         if isinstance(options.get("groups"), list) and not registry.takes_whole_graphs(method):
             options["groups"] = options["groups"][-1]  # as with any option that is given twice
         state = with_prefix(tensors or {}, "state.") or None
-        return sampler_of(registry.build(method, graphs, stored | options, state, self.progress))
+        return sampler_of(
+            registry.build(method, graphs, stored | options, state, self.progress, self.device)
+        )
 
 
 def _is_lost(parameter: Any) -> bool:

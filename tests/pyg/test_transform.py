@@ -16,8 +16,9 @@ from torch_geometric.utils import is_undirected
 import steingen_torch as sg
 from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.pyg import augment, fused_splice, splice
+from steingen_torch.pyg import augment, splice
 from tests import reference
+from tests.pyg import plain_splice
 from tests.variants import mostly_slow
 
 
@@ -101,7 +102,7 @@ def test_fused_bookkeeping_equals_the_tensor_one(sizes, shuffle, repeat):
         [EdgeLists.from_adjacency(sg.to_adjacency(labelled(n, 0.4, 99))[None]) for n in sizes]
     )
     fused, plain = (
-        module.splice(module.split(edge_index, batch.ptr), new) for module in (fused_splice, splice)
+        module.splice(module.split(edge_index, batch.ptr), new) for module in (splice, plain_splice)
     )
     assert torch.equal(fused[0], plain[0]) and torch.equal(fused[1], plain[1])
 
@@ -110,7 +111,7 @@ def test_fused_bookkeeping_equals_the_tensor_one(sizes, shuffle, repeat):
 def test_both_refuse_the_same_sorted_input(arcs, cut):
     valid = all((j, i) in arcs and (i < cut) == (j < cut) for i, j in arcs)
     edge_index, ptr = torch.tensor(sorted(arcs)).long().view(-1, 2).T, torch.tensor([0, cut, 4])
-    for module in (fused_splice, splice):
+    for module in (splice, plain_splice):
         with nullcontext() if valid else pytest.raises(sg.SteinGenError):
             assert len(module.split(edge_index, ptr).graphs.pairs) == sum(i < j for i, j in arcs)
 
@@ -173,7 +174,7 @@ def test_odd_but_valid_input():
     )
 
 
-@pytest.mark.parametrize("module", [fused_splice, splice])
+@pytest.mark.parametrize("module", [splice, plain_splice])
 def test_directed_and_crossing_edges_are_refused(module):
     with pytest.raises(sg.SteinGenError, match="ToUndirected"):
         module.split(torch.tensor([[0, 0], [1, 1]]), torch.tensor([0, 2]))
