@@ -21,8 +21,9 @@ from steingen_torch.engines.rules import AnchoredRule, Chains
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import warn
 from steingen_torch.generators.glauber import default_steps
-from steingen_torch.generators.sampler import progress_bar
+from steingen_torch.generators.sampler import progress_bar, warn_of_long_run
 from steingen_torch.graphs.census import census
+from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 
 __all__ = ["fit_weights"]
@@ -96,6 +97,10 @@ class _Fit:
         effort = 2 if graph.num_nodes < 1000 else 1
         rounds, corrections = effort * _ROUNDS, effort * _CORRECTIONS
         percent = 100 / (rounds * sweep + corrections * length)
+        warn_of_long_run(label, 100 / percent, count)
+        # Loads the kernel, whose compiling would otherwise pass for the pace of the fit.
+        none = torch.zeros(1, dtype=torch.long)
+        run_chains(AnchoredRule(self.weights()), Chains(graph, none, none, none[None]), CPU)
         with progress_bar(100, label, show_progress, delay=2) as progress:
             pilots, late = self.observed, []
             for number in range(rounds):
@@ -119,7 +124,7 @@ class _Fit:
         chains = Chains(
             starts, torch.arange(count) % len(starts), keys, torch.full((len(starts), 1), steps)
         )
-        return _Pilots.of(run_chains(AnchoredRule(self.weights()), chains, torch.device("cpu")))
+        return _Pilots.of(run_chains(AnchoredRule(self.weights()), chains, CPU))
 
     def _shortfall(self, pilots: _Pilots) -> np.ndarray:
         """Of each total, as a share of the observed one; 0 where that is 0."""

@@ -31,6 +31,7 @@ from steingen_torch.graphs.communities import detect_communities
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, opposite, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.groups import crossed
+from steingen_torch.graphs.limits import check_fits
 from steingen_torch.graphs.sorting import sort_edges
 from steingen_torch.io.inputs import as_graphs
 
@@ -38,6 +39,7 @@ __all__ = ["ConservedSteinGen"]
 
 _CPU = torch.device("cpu")
 _PROBE_SWEEPS, _PROBED_EDGES = 64, 2**18  # a larger graph is judged by its samples alone
+_BYTES_PER_EDGE = 100  # or per vertex: for one chain, with its sorted result
 _SLOW = 0.6  # the share of the edges kept, beyond those that chance would keep
 _JUDGED_SWEEPS = 16
 _WATCHED = 64  # samples of each batch
@@ -105,6 +107,8 @@ class ConservedSteinGen(ChainGenerator):
         self.num_nodes, smallest = self._starts.num_nodes, int(self._starts.sizes.min())
         if smallest == 0:
             raise SteinGenError("the observed graph has no vertices")
+        needed = _BYTES_PER_EDGE * (len(self._starts.pairs) + self.num_nodes)
+        check_fits(f"a chain on {len(self._starts.pairs):,} edges", needed, _CPU, "use a subgraph")
         self._fixed = checked_pairs("fixed", fixed, smallest)
         self._forbidden = checked_pairs("forbidden", forbidden, smallest)
         self._groups = self._given_groups(groups, bipartite)

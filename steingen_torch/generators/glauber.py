@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,10 @@ class GlauberGenerator(ChainGenerator):
     def _starts(self) -> EdgeLists:
         return stack(self._observed)
 
+    @cached_property
+    def _kept_starts(self) -> EdgeLists:
+        return self._starts()
+
     def _resolve_steps(self, steps: Any, engine: str, device: torch.device) -> int:
         if isinstance(steps, str):
             if steps != "plateau":
@@ -99,8 +104,8 @@ class GlauberGenerator(ChainGenerator):
         return self._record(indices, [run.steps], run)
 
     def _record(self, indices: Tensor, marks: list[int], run: Run) -> EdgeLists:
-        starts = self._starts()
-        checkpoints = torch.tensor([marks]).repeat(len(starts), 1) * (self.num_nodes > 1)
+        starts = self._kept_starts
+        checkpoints = torch.tensor([[mark * (self.num_nodes > 1) for mark in marks]] * len(starts))
         chains = Chains(starts, indices % len(starts), chain_keys(run.seed, indices), checkpoints)
         if self._groups is not None:
             chains = replace(chains, groups=self._groups.repeat(len(starts)))

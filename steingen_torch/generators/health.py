@@ -13,10 +13,10 @@ _ALARMING_SHARE = 0.1
 
 def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None:
     """A phrase that follows "the samples have", or ``None`` if they look sound."""
-    counts, fewest, most = edge_counts.double(), min(observed), max(observed)
-    collapsed = float((counts < fewest / 4).double().mean())
+    counts, fewest, most = edge_counts.cpu().numpy().astype(float), min(observed), max(observed)
+    collapsed = float((counts < fewest / 4).mean())
     too_many = (counts > 3 * most) | (pairs - counts < (pairs - most) / 4)
-    exploded = float(too_many.double().mean())
+    exploded = float(too_many.mean())
     findings = []
     if collapsed >= _ALARMING_SHARE:
         findings.append(f"collapsed ({collapsed:.0%} have under a quarter of the observed edges)")
@@ -27,10 +27,10 @@ def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None
         )
     if findings:
         return " or ".join(findings)
-    beyond = (fewest - counts).clamp(min=0) + (counts - most).clamp(min=0)
-    if len(counts) >= 10 and beyond.square().mean().sqrt() > 0.4 * most + most**0.5:
+    beyond = counts - counts.clip(fewest, most)
+    if len(counts) >= 10 and (beyond**2).mean() ** 0.5 > 0.4 * most + most**0.5:
         return (
-            f"drifted (they have {counts.mean():.0f} +/- {counts.std():.0f} edges, "
+            f"drifted (they have {counts.mean():.0f} +/- {counts.std(ddof=1):.0f} edges, "
             f"against {sum(observed) / len(observed):.0f} observed)"
         )
     return None

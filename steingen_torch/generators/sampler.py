@@ -15,9 +15,9 @@ from torch import Tensor
 from tqdm import tqdm
 
 from steingen_torch.engines.dispatch import resolve_device
-from steingen_torch.engines.rules import BRIEF_STEPS, Progress, Rule
+from steingen_torch.engines.rules import BRIEF_STEPS, Progress, RecountedTable, Rule
 from steingen_torch.engines.stream import resolve_seed
-from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
@@ -27,10 +27,20 @@ from steingen_torch.graphs.outputs import by_source, pyg_graphs
 if TYPE_CHECKING:
     from torch_geometric.data import Data
 
-__all__ = ["STREAMING", "Model", "Run", "Sampler", "model_of", "progress_bar", "sampler_of"]
+__all__ = [
+    "STREAMING",
+    "Model",
+    "Run",
+    "Sampler",
+    "model_of",
+    "progress_bar",
+    "sampler_of",
+    "warn_of_long_run",
+]
 
 STREAMING = "stream the samples to disk with SteinGenDataset or `steingen generate`"
 _EDGES_PER_BATCH = 2**21
+_SECONDS_PER_STEP = 25e-9  # from 7 to 47 ns were measured
 
 
 @dataclass(frozen=True)
@@ -48,18 +58,26 @@ class Run:
 @contextmanager
 def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterator[Progress]:
     """A bar that is told of fractions of an item, and counts whole ones."""
+    if not show:
+        yield lambda done: None
+        return
     layout = "{l_bar}{bar}| {n:,.0f}/{total:,} [{elapsed}<{remaining}]"
     pause = 0.1 if sys.stderr and sys.stderr.isatty() else 2  # spare log files
     with tqdm(
-        total=max(total, 1),
-        desc=label,
-        disable=not show,
-        delay=delay,
-        bar_format=layout,
-        mininterval=pause,
+        total=max(total, 1), desc=label, delay=delay, bar_format=layout, mininterval=pause
     ) as bar:
         yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))
         bar.n = total
+
+
+def warn_of_long_run(what: str, steps: float, chains: int) -> None:
+    minutes = _SECONDS_PER_STEP * steps * -(-chains // torch.get_num_threads()) / 60
+    if minutes > 10:
+        length = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
+        warn(
+            f"{what} will take roughly {length} on this CPU, as this generator visits every pair; "
+            "ConservedSteinGen (--method conserved) visits only the edges"
+        )
 
 
 @dataclass(frozen=True)
@@ -103,6 +121,9 @@ class Sampler:
         """Compile or load the kernel that the run will use."""
         self.draw(torch.arange(1), replace(run, steps=min(run.steps or 0, BRIEF_STEPS)))
 
+    def warn_if_long(self, count: int, run: Run) -> None:
+        """Only the generators that visit every pair have a quicker alternative to point to."""
+
     def batches(self, indices: Tensor, run: Run) -> Iterator[EdgeLists]:
         return (self.draw(part, run) for part in indices.split(run.batch_size) if len(part))
 
@@ -111,6 +132,7 @@ class Sampler:
     ) -> Iterator[tuple[Tensor, EdgeLists]]:
         """Each with its indices; with the generator's warnings, and perhaps a progress bar."""
         self.warn_before(run)
+        self.warn_if_long(len(indices), run)
         watched = []
         with progress_bar(len(indices), "sampling", show) as progress:
             for part in indices.split(run.batch_size) if len(indices) else ():
@@ -140,6 +162,13 @@ class Model(Sampler):
     rule: Rule
     probabilities: Callable[[PairView], Tensor]
     diagnose: Callable[[Tensor], str | None]
+
+    def warn_if_long(self, count: int, run: Run) -> None:
+        steps = float(run.steps or 0)
+        if isinstance(self.rule, RecountedTable):  # each change costs about a step for every pair
+            steps *= 1 + 4 * self.typical_edges()
+        if self.observed and (run.device.type == "cpu" or count < 1000):
+            warn_of_long_run("sampling", steps, count)
 
     def check_size(self, graphs: EdgeLists) -> EdgeLists:
         if graphs.num_nodes != self.num_nodes:

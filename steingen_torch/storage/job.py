@@ -6,6 +6,7 @@ job can die at any moment, and any number of processes can finish it.
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +25,7 @@ from steingen_torch.storage.manifest import MANIFEST, TENSORS, Manifest
 from steingen_torch.storage.plan import DifferentJob, check_count, check_same_job, new_manifest
 from steingen_torch.storage.request import Request, stored_sampler
 from steingen_torch.storage.samples import stored_tensors
-from steingen_torch.storage.shards import survey, write_shard
+from steingen_torch.storage.shards import shard_tensors, survey, write_shard
 from steingen_torch.storage.team import Team
 
 __all__ = ["Outcome", "generate"]
@@ -168,23 +169,31 @@ def _write_shards(
     # Every rank, and every later job, samples from the stored fit rather than from its own.
     sampler, leader = stored_sampler(manifest, tensors, request.sampler), team.rank == 0
     run = request.run(sampler, manifest.seed, manifest.steps)
+    lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
     if leader:
         sampler.warn_before(run)
-    lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
+        sampler.warn_if_long(sum(lengths), run)
     label = "generating" if team.size == 1 else f"rank 0 of {team.size}"
     watched: list[Tensor] = []
-    with progress_bar(sum(lengths), label, request.progress and leader) as progress:
-        sampler.warm_up(run)  # compiling is no part of the rate
-        started = time.perf_counter()
+    sampler.warm_up(run)  # compiling is no part of the rate, or of the time that the bar expects
+    with (
+        progress_bar(sum(lengths), label, request.progress and leader) as progress,
+        ThreadPoolExecutor(1) as writer,  # it writes one shard while the next is sampled
+    ):
+        started, writing = time.perf_counter(), writer.submit(lambda: None)
         for number, length in zip(shards, lengths, strict=True):
             indices = number * manifest.shard_size + torch.arange(length)
             if "selection" in tensors:
                 indices = tensors["selection"][indices]
-            batches = sampler.batches(indices, replace(run, progress=progress))
-            graphs = EdgeLists.concatenate([batch.to("cpu") for batch in batches])
-            write_shard(root, manifest, number, graphs)
+            graphs = EdgeLists.concatenate(
+                list(sampler.batches(indices, replace(run, progress=progress)))
+            )
+            packed = shard_tensors(manifest, graphs)
+            writing.result()
+            writing = writer.submit(write_shard, root, manifest, number, packed)
             if sum(map(len, watched)) < _DIAGNOSED:
                 watched.append(sampler.watch(graphs, indices, run))
+        writing.result()
     if leader and watched:
         sampler.warn_after(torch.cat(watched)[:_DIAGNOSED])
     return started

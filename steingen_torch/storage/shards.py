@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
+from steingen_torch.native.jit import Array, kernel, raw
 from steingen_torch.storage.checked_files import read_tensors, write_tensors
 from steingen_torch.storage.manifest import Manifest
 
@@ -15,6 +17,7 @@ __all__ = [
     "decode",
     "open_shard",
     "shard_path",
+    "shard_tensors",
     "stored_bytes",
     "survey",
     "write_shard",
@@ -42,22 +45,39 @@ def stored_bytes(num_nodes: int, edges: int) -> int:
     return min(-(-num_pairs(num_nodes) // 8), 2 * _vertex_type(num_nodes).itemsize * edges + 8)
 
 
-def write_shard(root: Path, manifest: Manifest, number: int, graphs: EdgeLists) -> None:
+def shard_tensors(manifest: Manifest, graphs: EdgeLists) -> dict[str, Tensor]:
+    """On the CPU. They are packed on the graphs' own device, which leaves less to copy."""
     width = -(-num_pairs(manifest.num_nodes) // 8)
     extras = {"roles": graphs.roles, "origins": graphs.origins}
-    tensors = {name: column for name, column in extras.items() if column is not None}
+    tensors = {name: column.cpu() for name, column in extras.items() if column is not None}
     if not tensors and 0 < width * len(graphs) <= 4 * len(graphs.pairs) + 8 * len(graphs):
-        before_row = _row_starts(manifest.num_nodes) - np.arange(manifest.num_nodes) - 1
-        packed = []
-        for chunk in graphs.chunks(2**18 // width):
-            first, second = chunk.pairs.numpy().T
-            bits = np.zeros(len(chunk) * width * 8, dtype=bool)
-            bits[chunk.owners.numpy() * width * 8 + before_row[first] + second] = True
-            packed.append(np.packbits(bits))
-        tensors = {"bits": torch.from_numpy(np.concatenate(packed)).view(-1, width)}
+        return {"bits": _packed(graphs, manifest.num_nodes, width).cpu()}
+    pairs = graphs.pairs.cpu().to(_vertex_type(manifest.num_nodes))
+    return tensors | {"offsets": graphs.offsets.cpu().contiguous(), "pairs": pairs}
+
+
+@kernel
+def _set_bits(offsets: Array, ends: Array, before_row: Array, bits: Array) -> None:
+    for graph in range(len(bits)):
+        row = raw(bits[graph])
+        for edge in range(offsets[graph], offsets[graph + 1]):
+            place = raw(before_row)[raw(ends)[2 * edge]] + raw(ends)[2 * edge + 1]
+            row[place >> 3] |= 128 >> (place & 7)
+
+
+def _packed(graphs: EdgeLists, n: int, width: int) -> Tensor:
+    before_row = torch.from_numpy(_row_starts(n) - np.arange(n) - 1).to(graphs.device)
+    bits = torch.zeros(len(graphs), width, dtype=torch.uint8, device=graphs.device)
+    if bits.is_cpu:
+        ends = graphs.pairs.numpy().ravel()
+        _set_bits(graphs.offsets.contiguous().numpy(), ends, before_row.numpy(), bits.numpy())
     else:
-        pairs = graphs.pairs.to(_vertex_type(manifest.num_nodes))
-        tensors |= {"offsets": graphs.offsets.contiguous(), "pairs": pairs}
+        places = graphs.owners * width * 8 + before_row[graphs.pairs[:, 0]] + graphs.pairs[:, 1]
+        bits.view(-1).index_add_(0, places >> 3, (128 >> (places & 7)).byte())
+    return bits
+
+
+def write_shard(root: Path, manifest: Manifest, number: int, tensors: dict[str, Tensor]) -> None:
     write_tensors(shard_path(root, number), tensors, f"{manifest.fingerprint} {number}")
 
 

@@ -316,3 +316,12 @@ def test_the_repr_and_the_empty_input():
     assert generator.sample(0).shape == (0, 34, 34)
     with pytest.raises(sg.SteinGenError, match="no vertices"):
         sg.ConservedSteinGen(Data(num_nodes=0))
+
+
+def test_a_graph_beyond_the_free_memory_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr("steingen_torch.graphs.limits.free_bytes", lambda _: 10**7)
+    vertex = torch.arange(400_000)
+    with pytest.raises(sg.SteinGenError, match="400,000 edges would need 80 MB"):
+        sg.ConservedSteinGen(
+            Data(edge_index=torch.stack([vertex, vertex.roll(1)]), num_nodes=400_000)
+        )

@@ -155,3 +155,11 @@ def test_sample_pyg_is_sample_with_names_on_the_device(device):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(sg.SteinGenError, match=message):
         call()
+
+
+def test_a_very_long_run_is_announced_before_it_starts():
+    generator = sg.SteinGen(nx.path_graph(40_000), "E")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "sampling will take")
+        with pytest.raises(sg.SteinGenWarning, match=r"roughly \d+ hours.*ConservedSteinGen"):
+            generator.sample_pyg(100, device="cpu")
