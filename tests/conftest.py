@@ -6,8 +6,6 @@ from hypothesis import HealthCheck, settings
 
 from steingen_torch.cli.main import main
 
-if not torch.cuda.is_available():
-    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it when it is first imported
 os.environ["MPLBACKEND"] = "agg"
 os.environ["GLOO_SOCKET_IFNAME"] = "lo"
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -24,9 +22,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """The pretend device slows every tensor operation, so only `-m cuda` gets it."""
+    if config.option.markexpr.split()[:1] == ["cuda"] and not torch.cuda.is_available():
+        pytest.importorskip("triton")
+        from tests.gpu import pretend
+
+        pretend.install()
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
-        pytest.skip("no CUDA device")
+        pytest.skip("no CUDA device; `-m cuda` pretends one")
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +48,16 @@ def no_downloads(monkeypatch, tmp_path):
         monkeypatch.setitem(
             networks.DOWNLOADS, name, replace(download, url=(tmp_path / "absent").as_uri())
         )
+
+
+@pytest.fixture
+def pretend():
+    """The pretend device's state, with its counts."""
+    from tests.gpu.pretend import state
+
+    if state.driver is None:
+        pytest.skip("a real device counts nothing")
+    return state
 
 
 @pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
