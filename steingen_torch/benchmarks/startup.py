@@ -1,4 +1,4 @@
-"""A new process's time to its first sample, with and without compiled code on disk."""
+"""A new process's time for a small job, with and without compiled code on disk."""
 
 import statistics
 import tempfile
@@ -7,7 +7,13 @@ from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_proc
 
 __all__ = ["run"]
 
-_FIRST_SAMPLE = "import steingen_torch as sg; sg.SteinGen('karate').sample(device='cpu')"
+_JOB = """
+import sys, tempfile
+from steingen_torch.cli.main import main
+with tempfile.TemporaryDirectory() as folder:
+    sys.argv[1:] = ["generate", "karate", "--method=conserved", "--quiet", f"--out={folder}"]
+    main()
+"""
 
 
 def run(settings: Settings) -> Tables:
@@ -25,8 +31,8 @@ def run(settings: Settings) -> Tables:
                     5,
                 ),
                 ("import torch, and nothing else", "import torch", 5),
-                ("first sample, cold cache", _FIRST_SAMPLE, 1),
-                ("first sample, warm cache", _FIRST_SAMPLE, 5),
+                ("1,000 conserved karate samples, cold cache", _JOB, 1),
+                ("the same, warm", _JOB, 5),
             )
         ]
     yield "From start to exit", rows

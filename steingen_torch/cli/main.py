@@ -1,5 +1,8 @@
 """The ``steingen`` program: its commands, and how errors and warnings reach the terminal."""
 
+import atexit
+import gc
+import logging
 import os
 import sys
 import warnings
@@ -51,12 +54,34 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     tqdm.write(f"warning: {_one_line(message)}", file=sys.stderr)
 
 
+class _Notices(logging.Handler):
+    """Shows each of the package's notices once, unless the command is to be quiet."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        context = click.get_current_context(silent=True)
+        if record.msg not in self.shown and not (context and context.params.get("quiet")):
+            tqdm.write(record.msg, file=sys.stderr)
+        self.shown.add(record.msg)
+
+
 def _fail(message: object, status: int = 2) -> NoReturn:
     click.echo(f"error: {_one_line(message)}", err=True)
     sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # it is the process's own program, and not a call from Python
+        # Importing torch makes a million lasting objects, which each collection would walk again.
+        gc.set_threshold(200_000, 20, 20)
+        atexit.register(gc.freeze)
+        logging.getLogger("steingen_torch").setLevel(logging.INFO)
+        logging.getLogger("steingen_torch").addHandler(_Notices())
     with warnings.catch_warnings():
         warnings.simplefilter("default", SteinGenWarning)
         warnings.filterwarnings("ignore", message=".*torch.jit.script.*")  # raised by importing PyG

@@ -4,8 +4,10 @@ Kernels allocate nothing and run without the GIL. Their callers own all the arra
 """
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +16,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 __all__ = [
@@ -38,6 +41,7 @@ Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of
 int64: Any = numba.int64  # in a kernel it converts to the integer that type checkers know as int
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = r"^from (steingen_torch\S*) import (\w*)"
+_CACHE_FAULTS = (OSError, EOFError)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -58,14 +62,36 @@ def _sources_digest(module: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
+def _soften(store: Any) -> None:
+    """Make a kernel's cache say when it is empty, and let a full one cost only time."""
+    # The public loader first imports all of the compiler and SciPy's BLAS, which takes a second.
+    load, save = getattr(store, "_load_overload", store.load_overload), store.save_overload
+
+    def load_or_tell(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(*_CACHE_FAULTS):
+            if (found := load(signature, context)) is not None:
+                return found
+        logging.getLogger("steingen_torch").info("compiling kernels, which later runs will load")
+        return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(*_CACHE_FAULTS):
+            save(*arguments)
+
+    store.load_overload, store.save_overload = load_or_tell, save_if_possible
+
+
 def kernel(function: _Function) -> _Function:
     """Compile an entry point, cached on disk where some folder is writable."""
     # numba's cache notices edits to the kernel's own file, but not to the helpers it calls.
     function.__qualname__ += "_" + _sources_digest(function.__module__ or "")
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
+    _soften(compiled._cache)  # noqa: SLF001 (numba has no public hook for either)
+    return compiled
 
 
 def helper(function: _Function) -> _Function:

@@ -44,3 +44,19 @@ def test_a_new_process_loads_the_compiled_kernel():
         subprocess.check_output([sys.executable, "-c", code], env=os.environ, text=True)
         == "1 False\n"
     )
+
+
+@pytest.mark.slow
+def test_a_full_cache_stops_no_job_and_compiling_is_announced(tmp_path):
+    code = (
+        "import numba.core.caching as caching; from steingen_torch.cli.main import main\n"
+        "caching.IndexDataCacheFile.save = lambda *_: open('/dev/full', 'wb', 0).write(b'x')\n"
+        "main()"
+    )
+    job = ["generate", "florentine", "--method=nr", "--samples=2", f"--out={tmp_path / 'out'}"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    done = subprocess.run(
+        [sys.executable, "-c", code, *job], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and done.stderr.count("compiling kernels") == 1
+    assert len(sg.SteinGenDataset(tmp_path / "out")) == 2
