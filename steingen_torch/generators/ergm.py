@@ -1,13 +1,15 @@
 """Exponential random graph models with edges, two-stars and triangles."""
 
 import math
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from steingen_torch.engines.rules import FixedTable
-from steingen_torch.errors import check_choice, check_integer, check_number
+from steingen_torch.errors import SteinGenError, check_choice, check_integer, check_number
 from steingen_torch.generators import ergm_fit
 from steingen_torch.generators.base import State, fitted
 from steingen_torch.generators.glauber import GlauberGenerator, default_steps
@@ -22,6 +24,7 @@ from steingen_torch.io.inputs import as_observations
 __all__ = ["ERGM"]
 
 _NAMES = ("edges", "two_stars", "triangles")
+_SIMULATED = 1000
 
 
 class ERGM(GlauberGenerator):
@@ -98,6 +101,40 @@ class ERGM(GlauberGenerator):
     @property
     def default_steps(self) -> int:
         return 2 * default_steps(self.num_nodes)
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """Of each fitted coefficient. :meth:`summary` says how they were found."""
+        return {name: error for name, error in self._errors.items() if not math.isnan(error)}
+
+    def summary(self) -> str:
+        """A table of the fitted coefficients, with standard errors, z scores and p-values."""
+        lines = [f"{'':10} {'estimate':>10} {'std. error':>10} {'z':>8} {'p':>8}"]
+        for name, error in self.standard_errors.items():
+            z = (estimate := getattr(self, name)) / error
+            p_value = math.erfc(abs(z) / math.sqrt(2))
+            lines.append(f"{name:10} {estimate:10.4f} {error:10.4f} {z:8.2f} {p_value:8.2g}")
+        source = (
+            f"{_SIMULATED} graphs of the fitted model, and mean little if it is degenerate"
+            if self._method == "mle"
+            else "the pseudo-likelihood, and are too small where edges depend on each other"
+        )
+        return "\n".join([*lines, f"{self._method.upper()}. The errors come from {source}."])
+
+    @cached_property
+    def _errors(self) -> dict[str, float]:
+        if self._fit_options is None:
+            raise SteinGenError("only a model from ERGM.fit has standard errors")
+        simulated, sampler = None, self._sampler()
+        if self._method == "mle":
+            run = sampler.plan(self._fit_options["seed"], device="cpu")
+            simulated = EdgeLists.concatenate(list(sampler.batches(torch.arange(_SIMULATED), run)))
+        statistics, beta = (
+            Statistics.named(self._fit_options["statistics"]),
+            np.array(self._coefficients),
+        )
+        errors = ergm_fit.standard_errors(stack(self._observed), statistics, beta, simulated)
+        return dict(zip(_NAMES, errors.tolist(), strict=True))
 
     def hamming_limit(self) -> float:
         """The paper's limit 2a(1 - a) of the Hamming distance between two samples, over N."""

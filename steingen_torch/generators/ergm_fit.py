@@ -14,7 +14,7 @@ from steingen_torch.graphs.census import census
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.keys import Statistics, count_keys
 
-__all__ = ["fit"]
+__all__ = ["fit", "standard_errors"]
 
 _ROUNDS = 30
 _CD_SWEEPS = 0.25
@@ -26,23 +26,50 @@ def fit(graphs: EdgeLists, statistics: Statistics, method: str, seed: int) -> Te
     """float64 [3]: the coefficients of edges, two-stars and triangles."""
     if graphs.num_nodes < 2:
         raise SteinGenError("an ERGM needs at least 2 vertices to be fitted")
-    used = np.array([True, statistics.two_stars, statistics.triangles])
-    coefficients = np.zeros(3)
-    coefficients[used] = _mple(graphs, statistics, used)
+    used, coefficients = _used(statistics), np.zeros(3)
+    coefficients[used] = _mple(graphs, statistics)
     if method != "mple":
         coefficients = _match_moments(graphs, used, coefficients, method, seed)
     return torch.from_numpy(coefficients)
 
 
-def _mple(graphs: EdgeLists, statistics: Statistics, used: np.ndarray) -> np.ndarray:
+def standard_errors(
+    graphs: EdgeLists, statistics: Statistics, beta: np.ndarray, simulated: EdgeLists | None
+) -> np.ndarray:
+    """[3], from the covariance of ``simulated`` graphs, or else the pseudo-likelihood's curvature.
+
+    They are NaN for a statistic that is left out, and infinite if the fit is not unique.
+    """
+    from scipy.special import expit
+
+    used, errors = _used(statistics), np.full(3, np.nan)
+    if simulated is None:
+        keys, pairs, _ = _regression(graphs, statistics)
+        q = expit(keys @ beta[used])
+        information = (keys.T * (pairs * q * (1 - q))) @ keys
+    else:
+        information = len(graphs) * np.atleast_2d(np.cov(census(simulated).counts()[:, used].T))
+    is_unique = np.linalg.matrix_rank(information) == used.sum()
+    errors[used] = np.sqrt(np.linalg.inv(information).diagonal()) if is_unique else np.inf
+    return errors
+
+
+def _used(statistics: Statistics) -> np.ndarray:
+    return np.array([True, statistics.two_stars, statistics.triangles])
+
+
+def _regression(graphs: EdgeLists, statistics: Statistics) -> tuple[np.ndarray, ...]:
+    """Each key, with its pairs and its edges."""
+    table = count_keys(graphs, statistics, None)
+    keys = np.stack([np.ones(len(table.codes)), table.stars.numpy(), table.common.numpy()], 1)
+    return keys[:, _used(statistics)], table.pairs.numpy(), table.edges.numpy()
+
+
+def _mple(graphs: EdgeLists, statistics: Statistics) -> np.ndarray:
     """Logistic regression of x on the keys, for which the table is sufficient."""
     from scipy.special import expit
 
-    table = count_keys(graphs, statistics, None)
-    keys = np.stack([np.ones(len(table.codes)), table.stars.numpy(), table.common.numpy()], 1)[
-        :, used
-    ]
-    pairs, edges = table.pairs.numpy(), table.edges.numpy()
+    keys, pairs, edges = _regression(graphs, statistics)
     ridge = 0.0
     if _separated(keys, pairs, edges):
         ridge = _RIDGE_IF_SEPARATED

@@ -88,3 +88,21 @@ def test_failed_fits_say_so():
         assert math.isfinite(sg.ERGM.fit(nx.caveman_graph(3, 4), "ET").triangles)
     with pytest.warns(sg.SteinGenWarning, match="did not converge|degenerate"):
         sg.ERGM.fit(nx.connected_caveman_graph(4, 5), "ET", "mle")
+
+
+@pytest.mark.parametrize("method", ["mple", "cd", "mle"])
+def test_the_standard_error_of_a_density_is_the_binomial_one(method):
+    model = sg.ERGM.fit("karate", "E", method)
+    expected = (1 / 78 + 1 / (561 - 78)) ** 0.5
+    assert model.standard_errors == {"edges": pytest.approx(expected, rel=0.08)}
+    assert model.summary().splitlines()[1].split()[:2] == ["edges", f"{model.edges:.4f}"]
+    with pytest.raises(sg.SteinGenError, match=r"ERGM\.fit"):
+        sg.ERGM(5).summary()
+
+
+def test_standard_errors_match_the_spread_of_the_estimates():
+    graphs = sg.ERGM(30, -1.5, 0, 0.1).sample(150, seed=0, device="cpu")
+    fits = [sg.ERGM.fit(graph, "ET") for graph in graphs]
+    spread = torch.tensor([model.triangles for model in fits]).std().item()
+    claimed = sg.ERGM.fit(graphs[:4], "ET", "mle").standard_errors["triangles"] * 4**0.5
+    assert claimed == pytest.approx(spread, rel=0.3)
