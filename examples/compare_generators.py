@@ -22,7 +22,7 @@ for column, (name, generator) in enumerate(generators.items(), 1):
     samples = generator.sample(1000, seed=0)
     result = sg.evaluate(samples, graph)
     sg.plot_graph(samples[0], like=graph, ax=axes[0, column]).set_title(name)
-    sg.plot_goodness_of_fit(result, "degree", axes[1, column]).set_ylim(0, 0.5)
+    sg.plot_goodness_of_fit(result, "degree", axes[1, column]).set_ylim(0, 1)
     measures = ("edges", "two_stars", "triangles", "mean_local_clustering", "edge_overlap")
     print(name, *(f"{result[m].mean:.3g} ({result[m].std:.3g})" for m in measures), sep=" | ")
 caption = (

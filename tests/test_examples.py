@@ -1,15 +1,21 @@
 """The example scripts and every example in the docs."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
 import shutil
+import textwrap
 from pathlib import Path
 
 import networkx as nx
 import pytest
 import torch
 from torch_geometric.datasets import KarateClub
+
+import steingen_torch as sg
+from steingen_torch.engines.torch_engine.recounting import RecountingChains
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,3 +81,22 @@ def test_the_docs_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch
                 assert status == 0, errors
     links = re.findall(r"\]\((?!http)([^)#]+)", text)
     assert text.startswith("# ") and all((page.parent / link).exists() for link in links)
+
+
+@pytest.mark.parametrize("name", [n for n in sg.__all__ if ">>>" in getattr(sg, n).__doc__])
+def test_the_docstring_examples_hold(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(
+        getattr(sg, name).__doc__, {"sg": sg}, name, None, 0
+    )
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_reference_is_current():
+    for page, write in runpy.run_path(str(ROOT / "scripts" / "reference.py"))["PAGES"].items():
+        assert (ROOT / "docs" / page).read_text("utf-8") == write(), "run scripts/reference.py"
+
+
+def test_the_architecture_page_shows_the_step_as_it_is():
+    step = textwrap.dedent(inspect.getsource(RecountingChains.step))
+    assert step in (ROOT / "docs" / "architecture.md").read_text("utf-8")

@@ -82,10 +82,11 @@ def bench(
     large    full-length samples of large graphs, beside ergmx
     scaling  time and memory against n and density
     dataset  writing and reading a million graphs
+    writing  the writer alone, and a million conserved samples
     reading  graph files of 100,000 and a million edges
     conserved  ConservedSteinGen's quality and time, beside rewiring and LFR
     million  a million vertices: a step, reading, generate and evaluate
-    startup  a new process's time to its first sample
+    startup  a new process's time for a small job
 
     The peers come with the `bench` extra, and are left out without it.
     """

@@ -171,6 +171,11 @@ def gkss_test(
         null: How many graphs to draw from the model, or the ``null`` of an earlier result with
             the same model and kernel. (default: 200)
         seed: For the null graphs and for resampled pairs. (default: ``None``)
+
+    Example:
+        >>> too_dense = sg.ERGM(20, edges=1).sample(5, seed=0)
+        >>> sg.gkss_test(too_dense, sg.ERGM(20, edges=-1.5), seed=0).rejection_rate
+        1.0
     """
     judge = model_of(model)
     two_sided = bool(two_sided) if two_sided in (0, 1, None) else check_flag("two_sided", two_sided)

@@ -115,6 +115,11 @@ def gkss(
         pairs: ``"all"`` for the exact statistic, or how many pairs to resample. ``"auto"`` is exact
             up to 200 vertices, and warns when it resamples. (default: ``"auto"``)
         seed: For resampled pairs. (default: ``None``)
+
+    Example:
+        >>> model = sg.ERGM(20, edges=-1.5)
+        >>> sg.gkss(model.sample(4), model).shape
+        torch.Size([4])
     """
     judge = model_of(model)
     batch = as_edge_lists(graphs, judge.like)
@@ -138,6 +143,11 @@ def agrasst(
     pairs: int | str = "auto",
     seed: int | None = None,
 ) -> Tensor:
-    """:func:`gkss` with the probabilities estimated on ``observed``, which is one graph or many."""
+    """:func:`gkss` with the probabilities estimated on ``observed``, which is one graph or many.
+
+    Example:
+        >>> sg.agrasst(sg.ConservedSteinGen("karate").sample(4), "karate").shape
+        torch.Size([4])
+    """
     model = SteinGen(observed, statistics, reestimate_every=None)
     return gkss(graphs, model, kernel, levels=levels, pairs=pairs, seed=seed)

@@ -30,6 +30,10 @@ class AnchoredSteinGen(GlauberGenerator):
             and keeps more of the observed edges; lower gives more diverse samples. (default: 1)
         progress: Whether a fit that takes over two seconds shows a bar. (default: ``True``)
         state: The ``state_dict()`` of an earlier fit. (default: ``None``)
+
+    Example:
+        >>> sg.AnchoredSteinGen("florentine").sample(3).shape
+        torch.Size([3, 15, 15])
     """
 
     _method = "anchored"

@@ -24,6 +24,10 @@ class CELL(ScoredGenerator):
         seed: For the training. (default: 0)
         state: The ``state_dict()`` of an earlier fit. (default: ``None``)
         device: Where to train. (default: CUDA if present, else the CPU)
+
+    Example:
+        >>> int(sg.CELL("florentine").sample().sum()) // 2
+        20
     """
 
     _method = "cell"

@@ -38,6 +38,10 @@ class ERGM(GlauberGenerator):
         edges: The coefficient of the edge count. (default: 0)
         two_stars: The coefficient of the two-star count. (default: 0)
         triangles: The coefficient of the triangle count. (default: 0)
+
+    Example:
+        >>> round(sg.ERGM.fit("karate", "E").edges, 2)
+        -1.82
     """
 
     _advice = f"the model is degenerate; try fewer statistics, or {FAITHFUL}"

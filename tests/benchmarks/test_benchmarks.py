@@ -16,6 +16,7 @@ import pytest
         ("reading", 1),
         ("dataset", 2),
         ("million", 1),
+        ("writing", 1),
         ("conserved", 2),
     ],
 )

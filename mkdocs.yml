@@ -1,0 +1,27 @@
+site_name: steingen_torch
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true, toc_depth: 2}}]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Tutorials: [tutorial-gnn.md, tutorial-null-models.md]
+  - Guide:
+      - conserved.md
+      - generators.md
+      - anchored.md
+      - reading.md
+      - datasets.md
+      - evaluation.md
+      - augmentation.md
+      - cuda.md
+  - Reference: [reference.md, commands.md, format.md]
+  - Measurements: [quality.md, performance.md, paper.md]
+  - architecture.md

@@ -1,0 +1,40 @@
+"""The writer alone, and a job whose engine is quick enough to feel it."""
+
+import tempfile
+from pathlib import Path
+
+import torch
+
+from steingen_torch.benchmarks.measure import Settings, Tables, race
+from steingen_torch.benchmarks.workloads import drawing, e2st
+from steingen_torch.generators.conserved import ConservedSteinGen
+from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.storage.job import generate
+from steingen_torch.storage.plan import new_manifest
+from steingen_torch.storage.request import Request
+from steingen_torch.storage.shards import shard_tensors, write_shard
+
+__all__ = ["run"]
+
+
+def _writer(settings: Settings, folder: Path) -> float:
+    sampler, count = sampler_of(ConservedSteinGen(e2st(50)[1])), settings.scaled(10_000)
+    manifest = new_manifest(Request(sampler, num_samples=count, seed=0))[0]
+    graphs = sampler.draw(torch.arange(count), sampler.plan(0, device=settings.device))
+    write = {"": lambda: write_shard(folder, manifest, 0, shard_tensors(manifest, graphs))}
+    return count / race(write, 21)[""]
+
+
+def run(settings: Settings) -> Tables:
+    generator, count = ConservedSteinGen("karate"), settings.scaled(1_000_000)
+    request = Request(
+        sampler_of(generator), num_samples=count, seed=0, device="cpu", progress=False
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        rates = {"the writer alone, n = 50": _writer(settings, Path(folder))}
+        engine = {"": drawing(generator, count // 20)}
+        before = race(engine, 1, warm_up=False)[""]
+        job = race({"": lambda: generate(Path(folder, "job"), request)}, 1, warm_up=False)[""]
+        rates["karate, the engine alone"] = count / 10 / (before + race(engine, 1, False)[""])
+        rates[f"karate, a job of {count:,}"] = count / job
+    yield "ConservedSteinGen", [{"work": key, "graphs_per_s": rate} for key, rate in rates.items()]
