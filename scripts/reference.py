@@ -76,7 +76,9 @@ def reference() -> str:
 
 def commands() -> str:
     parts = ["# Commands", NOTE, "Bad input prints one line, and exits with 2."]
-    top = click.Context(program, info_name="steingen", terminal_width=100, show_default=True)
+    top = click.Context(
+        program, info_name="steingen", terminal_width=100, **program.context_settings
+    )
     for name, command in program.commands.items():
         text = command.get_help(click.Context(command, top, name))
         parts += [f"## steingen {name}", f"```text\n{text}\n```"]

@@ -53,6 +53,7 @@ def test_conditional_probabilities_follow_from_that_law(device):
             assert matrix[i][j] == matrix[j][i] == pytest.approx(with_edge / (with_edge + without))
 
 
+@pytest.mark.filterwarnings("ignore:the observed graph is bipartite")
 @pytest.mark.parametrize(
     "graph",
     [

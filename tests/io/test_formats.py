@@ -329,3 +329,20 @@ def test_the_compiled_reader_equals_the_tolerant_one(layout, last, read, monkeyp
         lambda *_: None
     )
     assert last or any(used) == is_plain
+
+
+def test_json_below_a_comment_is_no_edge_list(tmp_path):
+    (path := tmp_path / "graph.json").write_text(
+        '// saved\n{"nodes":[{"id":"a"},{"id":"b"}],"links":[]}'
+    )
+    with pytest.raises(sg.SteinGenError, match="JSON"):
+        sg.read_graph(path)
+
+
+def test_a_matlab_file_with_an_unknown_number_type_crashes_nothing(tmp_path):
+    scipy_io.savemat(path := tmp_path / "graph.mat", {"A": np.eye(3)})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"\x09\x00\x00\x00\x48")] = 0xF9  # the tag of the nine doubles
+    path.write_bytes(content)
+    with pytest.raises(sg.SteinGenError, match="damaged"):
+        sg.read_graph(path)

@@ -134,7 +134,7 @@ def _recognise(text: str, suffix: str, options: ReadOptions | None = None) -> st
         return "mtx"
     unread.refuse_text(head, suffix)
     lines = [line.strip() for line in head.split("\n")]
-    lines = [line for line in lines if line and line[0] not in "#%"] or [""]
+    lines = [line for line in lines if line and not line.startswith(("#", "%", "//"))] or [""]
     if re.match(r"<(\?xml|!|(\w+:)?(graphml|gexf|html)\b)", lines[0], re.IGNORECASE):
         return "gexf" if re.search(r"<(\w+:)?gexf", head, re.IGNORECASE) else "graphml"
     for pattern, kind in _OPENINGS.items():

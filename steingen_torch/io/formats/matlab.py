@@ -2,6 +2,8 @@
 
 import io
 import struct
+import subprocess
+import sys
 import zlib
 from typing import Any
 
@@ -16,6 +18,7 @@ __all__ = ["parse_matlab"]
 
 _USUAL_NAMES = ("a", "problem.a", "adj", "adjacency", "net", "network", "w", "g")
 _COMPRESSED = 15
+_TRIAL = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
 
 
 def _check_unpacked_size(content: bytes) -> None:
@@ -28,6 +31,13 @@ def _check_unpacked_size(content: bytes) -> None:
             check_size(size := size + len(stream.decompress(rest, 2**22)), len(content))
             rest = stream.unconsumed_tail
         position += 8 + length
+
+
+def _check_survivable(content: bytes) -> None:
+    """A damaged file can crash SciPy's compiled reader, so another process reads it first."""
+    trial = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=content, capture_output=True)
+    if trial.returncode not in (0, 1):  # 1 is an exception, which is met again here
+        raise FormatError("the MATLAB file is damaged")
 
 
 def _matrices(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -45,6 +55,7 @@ def parse_matlab(content: bytes) -> list[Entries]:
 
     try:
         _check_unpacked_size(content)
+        _check_survivable(content)
         matrices = _matrices(loadmat(io.BytesIO(content), simplify_cells=True))
         for matrix in matrices.values():
             if not isinstance(matrix, np.ndarray):
