@@ -159,6 +159,8 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     With --out alone, it finishes an interrupted job or repairs a damaged one. More --samples extend
     the dataset. Whatever is left out is then as stored.
     """
+    from_file = click.get_current_context().default_map or {}
+    graph = graph or tuple(from_file.get("graph", ()))  # click 8.2.0 does not do this itself
     if not graph and not (out / "manifest.json").exists():
         raise SteinGenError("no GRAPH was given; try: steingen generate karate --out out/karate")
     from steingen_torch.storage import job

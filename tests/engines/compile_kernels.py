@@ -20,7 +20,7 @@ from tests.reference import random_graph
 from tests.variants import VARIANTS
 
 
-def source_of(variant, target):
+def compilation(variant, target):
     """Specialised by the same code that a launch goes through."""
     make = sg.ConservedSteinGen if variant == "conserved" else VARIANTS[variant]
     generator, one = make(graph := random_graph(50, 0.15)), torch.tensor([50])
@@ -33,15 +33,14 @@ def source_of(variant, target):
     backend = make_backend(target)
     bind = create_function_from_signature(kernel.signature, kernel.params, backend)
     _, signature, constants, attributes = kernel._pack_args(backend, {}, *bind(**arguments))
-    return ASTSource(kernel, signature, constants, attributes)
+    options = {"num_warps": launch.WARPS, "maxnreg": arguments.get("maxnreg")}
+    return ASTSource(kernel, signature, constants, attributes), target, options
 
 
 for variant in ("several-groups-every-2", "ergm", "anchored", "conserved"):
     for architecture in (80, 90, 100):
         target = GPUTarget("cuda", architecture, 32)
-        compiled = triton.compile(
-            source_of(variant, target), target=target, options={"num_warps": launch.WARPS}
-        )
+        compiled = triton.compile(*compilation(variant, target))
         with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
             file.write(compiled.asm["cubin"])
             file.flush()

@@ -53,7 +53,6 @@ def test_conditional_probabilities_follow_from_that_law(device):
             assert matrix[i][j] == matrix[j][i] == pytest.approx(with_edge / (with_edge + without))
 
 
-@pytest.mark.filterwarnings("ignore:the observed graph is bipartite")
 @pytest.mark.parametrize(
     "graph",
     [
@@ -81,6 +80,7 @@ def test_the_totals_hold_on_awkward_graphs(graph):
     graph = reference.adjacency(graph)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "the observed graph is bipartite")
         samples = sg.AnchoredSteinGen(graph).sample(300, seed=0)
     wanted, found = reference.batch_counts(graph[None])[0], reference.batch_counts(samples).mean(0)
     assert ((found - wanted).abs() <= torch.tensor([0.02, 0.08, 0.07]) * wanted + 0.5).all()

@@ -30,15 +30,6 @@ from steingen_torch.io.formats import detect
 PATH = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, name="graph.txt", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return sg.read_graph(tmp_path / name, **options)
-
-    return run
-
-
 def arcs(data):
     names = data.get("vertex_names", range(data.num_nodes))
     return {(names[i], names[j]) for i, j in data.edge_index.T.tolist()}
@@ -346,3 +337,8 @@ def test_a_matlab_file_with_an_unknown_number_type_crashes_nothing(tmp_path):
     path.write_bytes(content)
     with pytest.raises(sg.SteinGenError, match="damaged"):
         sg.read_graph(path)
+
+
+def test_metis_cut_before_its_lists(read):
+    with pytest.raises(sg.SteinGenError, match="truncated"):
+        read("7 11\n% the lists", format="metis")

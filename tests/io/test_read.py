@@ -16,15 +16,6 @@ import steingen_torch as sg
 from steingen_torch.io import source
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, name="graph.txt", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return sg.read_graph(tmp_path / name, **options)
-
-    return run
-
-
 def named_edges(data):
     names = data.vertex_names if "vertex_names" in data else range(data.num_nodes)
     return {frozenset((names[i], names[j])) for i, j in data.edge_index.T.tolist()}

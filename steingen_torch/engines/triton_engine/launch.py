@@ -63,6 +63,7 @@ def _conserving_arguments(state: ConservingChains, budget: Any) -> dict[str, Any
         "most_ends": state.ends.shape[1],
         "budget": max(budget * 32 // width, 1),
         "N": width,
+        "maxnreg": 255,  # or the assembler may spill a little to stay at a round number
         "ROLES": rule.num_roles,
         "TRIANGLES": rule.triangles,
         "BANDED": rule.slack is not None,

@@ -56,7 +56,7 @@ def parse_metis(text: str) -> list[Entries]:
     ):
         raise FormatError(
             f"the lists do not hold each of {edges:,} edges from both ends; is the file truncated?",
-            rows[-1][0],
+            rows[-1][0] if rows else above,
         )
     once = sources <= targets
     ends = sources[once].astype(np.int64), targets[once].astype(np.int64)
