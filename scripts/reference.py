@@ -35,7 +35,7 @@ def call(name: str, function: Any) -> str:
         for each in signature.parameters.values()
         if each.name != "self"
     ]
-    return "\n    ".join(textwrap.wrap(f"{name}{inspect.Signature(parameters)}", 96))
+    return "\n    ".join(textwrap.wrap(f"{name}{inspect.Signature(parameters)}", 72))
 
 
 def members(kind: type, seen: dict[Any, str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The writer alone, and a job whose engine is quick enough to feel it."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -21,7 +22,10 @@ def _writer(settings: Settings, folder: Path) -> float:
     sampler, count = sampler_of(ConservedSteinGen(e2st(50)[1])), settings.scaled(10_000)
     manifest = new_manifest(Request(sampler, num_samples=count, seed=0))[0]
     graphs = sampler.draw(torch.arange(count), sampler.plan(0, device=settings.device))
-    write = {"": lambda: write_shard(folder, manifest, 0, shard_tensors(manifest, graphs))}
+    numbers = itertools.count()
+    write = {
+        "": lambda: write_shard(folder, manifest, next(numbers), shard_tensors(manifest, graphs))
+    }
     return count / race(write, 21)[""]
 
 
