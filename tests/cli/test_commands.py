@@ -78,6 +78,7 @@ def test_other_methods(method, steingen):
     assert len(sg.SteinGenDataset("set")) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
 def test_example_jobs_run_and_the_command_line_overrides_them(job, steingen):
     assert steingen("generate", job, "--samples=3", "--out=set")[0] == 0

@@ -77,6 +77,7 @@ def assert_whole(root):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_the_same_command_finishes_a_stopped_job(how, status, begun, steingen):
     with start(begun) as process:

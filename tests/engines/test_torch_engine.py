@@ -122,7 +122,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch, device):
     assert tried == [9, 4, 2, 2, 2, 2, 1]
     room = 0
     with pytest.raises(sg.SteinGenError, match="does not fit"):
-        generator.sample(9, device=device, engine="torch")
+        generator.sample(9, device=device, engine="torch", steps=40)
 
 
 @pytest.mark.parametrize(

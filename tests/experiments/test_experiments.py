@@ -18,6 +18,7 @@ def short_fits(monkeypatch):
     monkeypatch.setattr(ergm_fit, "_STEPS_PER_ROUND", 1e5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", mostly_slow(CONFIGS, *CONFIGS[:3]), ids=lambda path: path.stem)
 def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
     status, output, errors = steingen("experiment", path, "--quick", "--out", tmp_path)

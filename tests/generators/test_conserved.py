@@ -89,6 +89,7 @@ def test_uniformity_within_the_bands_and_around_held_pairs(proposals):
     assert_uniform(sg.ConservedSteinGen(observed, "E2S", tolerance=0.31, **held), graphs)
 
 
+@pytest.mark.slow
 def test_uniformity_on_a_directed_graph(proposals):
     graph = tiny("01 10 12 02 23 34", nx.DiGraph)
     graphs = reference.reachable(arcs_of(graph), 5)
