@@ -19,6 +19,7 @@ from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.glauber import GlauberGenerator
 from steingen_torch.generators.sampler import model_of
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import shared_edges
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.keys import Statistics
@@ -26,7 +27,6 @@ from steingen_torch.graphs.listed_statistics import ListedStatistics
 
 __all__ = ["run"]
 
-_CPU = torch.device("cpu")
 _MARKS = np.arange(1, 401) * 25  # steps at which the overlap with the start is measured
 
 
@@ -94,7 +94,7 @@ def _chains(graph: Graph, count: int, marks: list[int]) -> Chains:
 
 
 def _overlaps(generator: GlauberGenerator, graph: Graph, count: int) -> np.ndarray:
-    records = run_chains(model_of(generator).rule, _chains(graph, count, _MARKS.tolist()), _CPU)
+    records = run_chains(model_of(generator).rule, _chains(graph, count, _MARKS.tolist()), CPU)
     return (
         shared_edges(records, graph.edge_lists()).view(count, -1).double().mean(0).numpy()
         / graph.num_edges
@@ -139,8 +139,8 @@ def _recounting(settings: Settings, graph: Graph) -> list[Row]:
     chains = _chains(graph, settings.scaled(256), [settings.scaled(400)])
     calls: dict[str, Callable[[], object]] = {
         "each step": partial(run_recounting, recounted, chains, lambda done: None, ahead=1),
-        "recounting after a change": partial(run_chains, recounted, chains, _CPU),
-        "updating": partial(run_chains, updated, chains, _CPU, "torch"),
+        "recounting after a change": partial(run_chains, recounted, chains, CPU),
+        "updating": partial(run_chains, updated, chains, CPU, "torch"),
     }
     with threads(1):
         seconds = race(calls, settings.scaled(3))

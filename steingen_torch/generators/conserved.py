@@ -28,6 +28,7 @@ from steingen_torch.generators.constraints import checked_pairs, fixed_edges, ve
 from steingen_torch.generators.sampler import Run
 from steingen_torch.generators.sides import loses_sides
 from steingen_torch.graphs.communities import detect_communities
+from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, opposite, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.groups import crossed
@@ -37,7 +38,6 @@ from steingen_torch.io.inputs import as_graphs
 
 __all__ = ["ConservedSteinGen"]
 
-_CPU = torch.device("cpu")
 _PROBE_SWEEPS, _PROBED_EDGES = 64, 2**18  # a larger graph is judged by its samples alone
 _BYTES_PER_EDGE = 100  # or per vertex: for one chain, with its sorted result
 _SLOW = 0.6  # the share of the edges kept, beyond those that chance would keep
@@ -108,7 +108,7 @@ class ConservedSteinGen(ChainGenerator):
         if smallest == 0:
             raise SteinGenError("the observed graph has no vertices")
         needed = _BYTES_PER_EDGE * (len(self._starts.pairs) + self.num_nodes)
-        check_fits(f"a chain on {len(self._starts.pairs):,} edges", needed, _CPU, "use a subgraph")
+        check_fits(f"a chain on {len(self._starts.pairs):,} edges", needed, CPU, "use a subgraph")
         self._fixed = checked_pairs("fixed", fixed, smallest)
         self._forbidden = checked_pairs("forbidden", forbidden, smallest)
         self._groups = self._given_groups(groups, bipartite)
@@ -233,7 +233,7 @@ class ConservedSteinGen(ChainGenerator):
             torch.tensor([marks]).repeat(len(self._starts), 1),
         )
         records = move_edges(
-            self._rule, self._chains(torch.full_like(keys, source), keys, checkpoints), _CPU
+            self._rule, self._chains(torch.full_like(keys, source), keys, checkpoints), CPU
         )
         kept = shared_edges(sort_edges(records), self._starts[source : source + 1])
         return kept.view(count, -1).sum(0).numpy()
@@ -247,7 +247,7 @@ class ConservedSteinGen(ChainGenerator):
         sources, edges = torch.arange(len(self._starts)), self._starts.edge_counts
         chains = self._chains(sources, ~chain_keys(0, sources), 2 * _PROBE_SWEEPS * edges[:, None])
         chains = chains if grouped else replace(chains, groups=None)
-        after = move_edges(replace(rule, quotas=torch.ones_like(edges)), chains, _CPU)
+        after = move_edges(replace(rule, quotas=torch.ones_like(edges)), chains, CPU)
         moved = after.owners[(after.pairs != self._starts.pairs).any(1)]
         return torch.bincount(moved, minlength=len(sources)) == 0
 

@@ -11,7 +11,7 @@ from steingen_torch.engines.dispatch import move_edges
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
-from steingen_torch.graphs.devices import ignores_default_device
+from steingen_torch.graphs.devices import CPU, ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_vertices
 from steingen_torch.pyg.arguments import (
@@ -25,7 +25,6 @@ from steingen_torch.pyg.columns import pair_up
 
 __all__ = ["rewire", "rewire_edges"]
 
-_CPU = torch.device("cpu")
 _STEPS_PER_MOVE = 12  # the most effort that a graph gets, for each edge that it is to move
 _FEW_LABELS = 64
 
@@ -59,7 +58,7 @@ def rewire(
     if len(graphs.pairs) == 0:
         return edge_index.clone()
     check_vertices(graphs.num_nodes), check_edges(len(graphs.pairs))
-    numbers = torch.arange(len(graphs), device=_CPU)
+    numbers = torch.arange(len(graphs), device=CPU)
     keys = chain_keys(seed, numbers)
     # Rounding at random makes the share right on average, in small graphs too.
     quotas = (p * graphs.edge_counts.numpy() + (keys.numpy() & 0xFFFF) / 2**16).astype(np.int64)
@@ -73,7 +72,7 @@ def rewire(
         torch.from_numpy(_STEPS_PER_MOVE * quotas[:, None]),
         None if groups is None else _numbered(groups.cpu()),
     )
-    moved = move_edges(rule, Chains(graphs, numbers, keys, steps, labels), _CPU)
+    moved = move_edges(rule, Chains(graphs, numbers, keys, steps, labels), CPU)
     return columns.following(moved).to(edge_index.device, edge_index.dtype)
 
 
@@ -122,7 +121,7 @@ def rewire_edges(
         plain,
         p,
         ptr,
-        vertex_groups(groups, total, _CPU, rows=True),
+        vertex_groups(groups, total, CPU, rows=True),
         forbidden_pairs(forbidden, total),
         seed,
     )
