@@ -115,7 +115,7 @@ def _dense_engine(
 
 
 def _gpu_wins(chains: Chains, device: torch.device, cost: int) -> bool:
-    """An estimate. A warp is far slower than a core, so only many chains at once make up for it."""
+    """A guess, never timed: a warp should be slower than a core, so it takes many chains."""
     if device.type != "cuda":
         return False
     at_once = min(len(chains), free_bytes(device) // 2 // cost)

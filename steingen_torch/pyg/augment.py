@@ -30,7 +30,7 @@ def check_sweeps(sweeps: float) -> float:
 
 
 def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
-    """On the CPU, where a brief run takes less time than a GPU needs to lay out the matrices."""
+    """On the CPU, where a brief run needs no dense matrices and no launches."""
     ptr = ptr.cpu().long().contiguous()
     edge_index = checked_edges(checked_edges(edge_index).cpu(), int(ptr[-1]))
     check_pair_vertices(int(ptr.diff().max()), "rewire_edges")

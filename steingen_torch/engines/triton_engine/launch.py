@@ -20,7 +20,7 @@ from steingen_torch.engines.triton_engine.table import table_kernel
 __all__ = ["WARPS", "advance", "kernel_call"]
 
 WARPS = 1  # a chain's barriers and reductions then stay within its warp
-_WORK_PER_LAUNCH = 2**18  # for each chain, in pieces of a row or blocks of steps: about 0.1 s
+_WORK_PER_LAUNCH = 2**18  # for each chain, in pieces of a row or blocks of steps
 _CHAINS_IN_FLIGHT = 2048  # more than a device holds at once must share that time
 
 
