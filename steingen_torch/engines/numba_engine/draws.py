@@ -59,6 +59,6 @@ def threshold(logit: int, knots: Array) -> int:
 
 
 @helper
-def below_share(uniform: int, empty: int, edges: int) -> Any:
-    """Whether ``uniform / 2^32 < edges / (empty + edges)``, with the counts taken modulo 2^32."""
-    return (uniform * np.int64(np.uint32(empty + edges))) >> 32 < np.int64(np.uint32(edges))
+def below_share(uniform: int, pairs: int, edges: int) -> Any:
+    """Whether ``uniform / 2^32 < edges / pairs``, with the counts taken modulo 2^32."""
+    return (uniform * np.int64(np.uint32(pairs))) >> 32 < np.int64(np.uint32(edges))

@@ -2,8 +2,9 @@
 
 A flip moves nearly every pair at either end by one two-star. ``flow[cell]`` is the net number of
 pairs that have moved from that cell to the next two-star count, so a cell holds
-``base[cell] + flow[cell - 2] - flow[cell]``. Both arrays may wrap around; the sum does not.
-The cell of a pair is ``origin + ((common * layers + same group) * width + two-stars) * 2 + x``.
+``base[cell] + flow[cell - 1] - flow[cell]``. Both arrays may wrap around; the sum does not.
+The cell of a pair is ``ORIGIN + (common * layers + same group) * width + two-stars``. Its low 32
+bits count the pairs, and its high ones the edges among them.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,10 @@ from steingen_torch.engines.numba_engine.draws import below_share
 from steingen_torch.engines.rules import LiveTable
 from steingen_torch.native.jit import Array, helper, raw
 
-__all__ = ["FlowTable", "new_table", "pooled_rows", "refresh", "wants_edge"]
+__all__ = ["EDGE", "ORIGIN", "FlowTable", "new_table", "pooled_rows", "refresh", "wants_edge"]
+
+ORIGIN = 1
+EDGE = 2**32  # what a pair adds to its cell by being an edge
 
 
 class FlowTable(NamedTuple):
@@ -29,8 +33,8 @@ class FlowTable(NamedTuple):
 
 
 def new_table(rule: LiveTable, cells: int, grouped: bool) -> FlowTable:
-    live = [np.zeros(cells, dtype=np.int32) for _ in range(2)]
-    seen = live if rule.every == 1 else [np.zeros(cells, dtype=np.int32) for _ in range(2)]
+    live = [np.zeros(cells, dtype=np.int64) for _ in range(2)]
+    seen = live if rule.every == 1 else [np.zeros(cells, dtype=np.int64) for _ in range(2)]
     flags = int(rule.statistics.two_stars), int(rule.statistics.triangles)
     return FlowTable(live[0], live[1], seen[0], seen[1], rule.every, *flags, 1 + grouped)
 
@@ -46,9 +50,9 @@ def pooled_rows(rule: LiveTable) -> np.ndarray:
 
 @helper
 def wants_edge(base: Array, flow: Array, cell: int, uniform: int) -> bool:
-    """``cell`` is that of the key's empty pairs; the arrays are pointers."""
-    empty = base[cell] + flow[cell - 2] - flow[cell]
-    return below_share(uniform, empty, base[cell + 1] + flow[cell - 1] - flow[cell + 1])
+    """The arrays are pointers."""
+    counts = base[cell] + flow[cell - 1] - flow[cell]
+    return below_share(uniform, counts, counts >> 32)
 
 
 @helper

@@ -307,7 +307,7 @@ def _steps(
         key = cell & ~1
         empty = _count(seen, key, part, shift, rise)
         edges = _count(seen, key + 1, part, shift, rise)
-        if below_share(uniform, empty, edges) != cell & 1:
+        if below_share(uniform, empty + edges, edges) != cell & 1:
             _flip(batch, dense, n, stride, width, i, j, shift, rise)
             top = max(top, raw(batch.degrees)[i], raw(batch.degrees)[j])
             if dense.every > 1:

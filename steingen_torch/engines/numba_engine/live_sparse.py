@@ -7,15 +7,19 @@ neighbour. It then corrects the few for which that is untrue.
 from typing import NamedTuple
 
 from steingen_torch.engines.numba_engine.draws import draw_block, read_draw
-from steingen_torch.engines.numba_engine.flow_table import FlowTable, refresh, wants_edge
-from steingen_torch.engines.numba_engine.near import fetch_ahead, mark
-from steingen_torch.native.bits import has_bit, toggle_bit, words
+from steingen_torch.engines.numba_engine.flow_table import (
+    EDGE,
+    ORIGIN,
+    FlowTable,
+    refresh,
+    wants_edge,
+)
+from steingen_torch.engines.numba_engine.pair_codes import OTHER, code_at, locate_block, set_code
 from steingen_torch.native.jit import Array, helper, hot_loop, kernel, not_inlined, poll, raw
 from steingen_torch.native.threads import DONE
 
 __all__ = [
     "CHANGES",
-    "ORIGIN",
     "POOL_USED",
     "TOP_COMMON",
     "TOP_DEGREE",
@@ -26,7 +30,6 @@ __all__ = [
     "list_neighbours",
 ]
 
-ORIGIN = 2
 POOL_USED, TOP_DEGREE, TOP_COMMON, CHANGES = range(4)  # the slots of `Sparse.marks`
 
 
@@ -40,7 +43,8 @@ class Sparse(NamedTuple):
     pool: Array
     groups: Array  # numbered from 1; all 0 without groups
     classes: Array  # [group, degree]: how many vertices; row 0 counts all groups
-    near: Array
+    codes: Array  # see pair_codes.py
+    places: Array
     links: Array  # scratch, all 0 between uses: twice the common neighbours, plus x
     touched: Array
     marks: Array
@@ -65,17 +69,19 @@ def _cell(graph: Sparse, table: FlowTable, i: int, j: int, common: int) -> int:
     if table.layers == 2:
         level += raw(graph.groups)[i] == raw(graph.groups)[j]
     stars = (raw(graph.degrees)[i] + raw(graph.degrees)[j]) * table.two_stars
-    return ORIGIN + 4 * graph.degree_room * level + 2 * stars
+    return ORIGIN + 2 * graph.degree_room * level + stars
 
 
 @helper
-def _link(graph: Sparse, i: int, j: int) -> int:
+def _link(graph: Sparse, i: int, j: int, triangles: int) -> int:
     pool, links, starts = raw(graph.pool), raw(graph.links), raw(graph.list_starts)
+    if raw(graph.degrees)[i] > raw(graph.degrees)[j]:
+        i, j = j, i
     first, last = starts[i], starts[i] + raw(graph.degrees)[i]
     for slot in range(first, last):
         links[pool[slot]] = 1
     link = links[j] + 0
-    for slot in range(starts[j], starts[j] + raw(graph.degrees)[j]):
+    for slot in range(starts[j], starts[j] + raw(graph.degrees)[j] * triangles):
         link += 2 * links[pool[slot]]
     for slot in range(first, last):
         links[pool[slot]] = 0
@@ -117,7 +123,10 @@ def _enlist(graph: Sparse, v: int, neighbour: int) -> None:
 
 @helper
 def _walk_two_hops(graph: Sparse, v: int, triangles: int) -> int:
-    """Put the links of v into the scratch row. Returns how many vertices that touched."""
+    """Put the links of v into the scratch row. Returns how many vertices that touched.
+
+    They are listed in ``touched``, the neighbours first.
+    """
     pool, links, touched = raw(graph.pool), raw(graph.links), raw(graph.touched)
     starts, degrees, count = raw(graph.list_starts), raw(graph.degrees), 0
     for slot in range(starts[v], starts[v] + degrees[v]):
@@ -138,7 +147,7 @@ def _walk_two_hops(graph: Sparse, v: int, triangles: int) -> int:
 @helper
 def _add_classes(graph: Sparse, table: FlowTable, cells: Array, v: int, sign: int) -> None:
     """Add to the cells of v's pairs with every vertex in the classes, as if all were far."""
-    classes, shift, layer = raw(graph.classes), 2 * table.two_stars, 4 * graph.degree_room
+    classes, shift, layer = raw(graph.classes), table.two_stars, 2 * graph.degree_room
     lowest, own = ORIGIN + shift * raw(graph.degrees)[v], raw(graph.groups)[v] * graph.degree_room
     for degree in range(raw(graph.marks)[TOP_DEGREE] + 1):
         cells[lowest + shift * degree] += sign * classes[degree]
@@ -164,14 +173,15 @@ def _correct_near(
 ) -> None:
     """Shift the moves of v's near pairs from their far cells to their own, and clear the links."""
     not_inlined()
-    for slot in range(count):
-        k = touched[slot]
-        link, links[k] = links[k], 0
-        cell = lowest + shift * degrees[k]
-        if layer:
-            cell += layer * (groups[v] == groups[k])
-        flow[cell] -= weight
-        flow[cell + (link >> 1) * per_common + (link & 1) * (1 - 2 * shift)] += weight
+    for x, first, stop in ((1, 0, degrees[v] + 0), (0, degrees[v] + 0, count)):
+        for slot in range(first, stop):
+            k = touched[slot]
+            link, links[k] = links[k], 0
+            cell = lowest + shift * degrees[k]
+            if layer:
+                cell += layer * (groups[v] == groups[k])
+            flow[cell] -= weight
+            flow[cell + (link >> 1) * per_common - 2 * shift * x] += weight * (1 + EDGE * x)
 
 
 @helper
@@ -179,7 +189,7 @@ def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) 
     """Move the pairs (v, k), in the graph without the edge, to or from their cells with it."""
     base, flow, links = raw(table.base), raw(table.flow), raw(graph.links)
     marks, degrees = raw(graph.marks), raw(graph.degrees)
-    layer, as_edge = 4 * graph.degree_room, 1 - 4 * table.two_stars
+    layer = 2 * graph.degree_room
     per_common = layer * table.layers
     count = _walk_two_hops(graph, v, table.triangles)
     links[v] = links[other] = 0
@@ -187,35 +197,20 @@ def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) 
     first = raw(graph.list_starts)[other]
     for slot in range(first, first + degrees[other] * table.triangles):
         k = raw(graph.pool)[slot] + 0
-        common = links[k] >> 1
-        cell = _cell(graph, table, v, k, common) + (links[k] & 1) * as_edge + 2 * table.two_stars
-        base[cell] -= sign
-        base[cell + per_common] += sign
+        common, x = links[k] >> 1, links[k] & 1
+        cell = _cell(graph, table, v, k, common) + (1 - 2 * x) * table.two_stars
+        base[cell] -= sign * (1 + EDGE * x)
+        base[cell + per_common] += sign * (1 + EDGE * x)
         marks[TOP_COMMON] = max(marks[TOP_COMMON], common + 1)
-        if sign > 0:
-            mark(graph.near, words(graph.n), v, k)
+        set_code(graph.codes, v, k, links[k] + 1 + sign)
 
     if table.two_stars:
         _add_classes(graph, table, flow, v, sign)
-    groups, shift = raw(graph.groups), 2 * table.two_stars
-    lowest = ORIGIN + shift * degrees[v]
-    weight = sign * table.two_stars
-    touched = raw(graph.touched)
-    own_layer = layer * (table.layers - 1)
+    shift = table.two_stars
     _correct_near(
-        touched,
-        count,
-        links,
-        degrees,
-        groups,
-        v,
-        own_layer,
-        flow,
-        lowest,
-        shift,
-        per_common,
-        weight,
-    )
+        raw(graph.touched), count, links, degrees, raw(graph.groups), v, per_common - layer,
+        flow, ORIGIN + shift * degrees[v], shift, per_common, sign * shift,
+    )  # fmt: skip
 
 
 @kernel
@@ -225,16 +220,14 @@ def _flip(graph: Sparse, table: FlowTable, i: int, j: int, link: int) -> None:
         _count_class(graph, v, -1)
         if sign < 0:
             _unlist(graph, v, other)
-    cell = _cell(graph, table, i, j, (link >> 1) * table.triangles)
-    raw(table.base)[cell] -= sign
-    raw(table.base)[cell + 1] += sign
+    raw(table.base)[_cell(graph, table, i, j, link >> 1)] += sign * EDGE
     for v, other in ((i, j), (j, i)):
         _move_pairs(graph, table, v, other, sign)
     for v, other in ((i, j), (j, i)):
         if sign > 0:
             _enlist(graph, v, other)
         _count_class(graph, v, 1)
-    mark(graph.near, words(graph.n), i, j)
+    set_code(graph.codes, i, j, link + sign)
 
 
 @kernel
@@ -250,7 +243,7 @@ def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> 
     links = raw(graph.links)
     touched = raw(graph.touched)
     marks = raw(graph.marks)
-    per_common = 4 * graph.degree_room * table.layers
+    per_common = 2 * graph.degree_room * table.layers
     for v in range(first, graph.n):
         count = _walk_two_hops(graph, v, table.triangles)
         links[v] = 0
@@ -263,8 +256,9 @@ def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> 
             if fits and k < v:
                 cell = _cell(graph, table, v, k, 0)
                 base[cell] -= 1
-                base[cell + (link >> 1) * per_common + (link & 1) * (1 - 4 * table.two_stars)] += 1
-                mark(graph.near, words(graph.n), v, k)
+                cell += (link >> 1) * per_common - (link & 1) * 2 * table.two_stars
+                base[cell] += 1 + EDGE * (link & 1)
+                set_code(graph.codes, v, k, link)
         if not fits:
             return v
         _add_classes(graph, table, base, v, 1)
@@ -277,8 +271,9 @@ def _skip_far(
     block: Array,
     t: int,
     count: int,
-    near: Array,
-    width: int,
+    codes: Array,
+    places: Array,
+    per_common: int,
     degrees: Array,
     groups: Array,
     shift: int,
@@ -286,15 +281,15 @@ def _skip_far(
     base: Array,
     flow: Array,
 ) -> int:
-    """Pass over the steps that land on a far pair and leave it empty: nearly all of them."""
+    """Pass over the steps that their code settles, and that change nothing: nearly all."""
     not_inlined()
     while t < count:
         i, j, uniform = read_draw(block, t)
-        fetch_ahead(near, width, block, t)
-        cell = ORIGIN + shift * (degrees[i] + degrees[j])
+        code = code_at(codes, places, t)
+        cell = ORIGIN + shift * (degrees[i] + degrees[j]) + code * per_common
         if layer:
             cell += layer * (groups[i] == groups[j])
-        if has_bit(near, width, i, j) or wants_edge(base, flow, cell, uniform):
+        if code == OTHER or wants_edge(base, flow, cell, uniform):
             break
         t += 1
     return t
@@ -303,29 +298,26 @@ def _skip_far(
 @kernel
 def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, control: Array) -> int:
     """Take steps while there is room. Returns the number of the next one."""
-    marks, width = raw(graph.marks), words(graph.n)
+    marks, per_common = raw(graph.marks), 2 * graph.degree_room * table.layers
     base, flow = raw(table.seen_base), raw(table.seen_flow)
-    layer = 4 * graph.degree_room * (table.layers - 1)
+    layer = 2 * graph.degree_room * (table.layers - 1)
     while step < stop:
         count = draw_block(graph.block, key, step, stop, graph.n, control)
         if count == 0:
             break
+        locate_block(graph.codes, graph.places, graph.block, count)
         t = -1
         while True:
             t = _skip_far(
-                raw(graph.block), t + 1, count, raw(graph.near), width, raw(graph.degrees),
-                raw(graph.groups), 2 * table.two_stars, layer, base, flow,
+                raw(graph.block), t + 1, count, raw(graph.codes), raw(graph.places), per_common,
+                raw(graph.degrees), raw(graph.groups), table.two_stars, layer, base, flow,
             )  # fmt: skip
             if t == count:
                 break
             i, j, uniform = read_draw(graph.block, t)
-            link, cell = 0, _cell(graph, table, i, j, 0)
-            if has_bit(graph.near, width, i, j):
-                link = _link(graph, i, j)
-                cell = _cell(graph, table, i, j, (link >> 1) * table.triangles)
-                cell -= 4 * (link & 1) * table.two_stars
-                if link == 0:
-                    toggle_bit(graph.near, width, i, j)
+            code = code_at(graph.codes, graph.places, t)
+            link = _link(graph, i, j, table.triangles) if code == OTHER else 2 * code
+            cell = _cell(graph, table, i, j, link >> 1) - 2 * (link & 1) * table.two_stars
             if wants_edge(base, flow, cell, uniform) != link & 1:
                 if not has_room(graph):
                     control[DONE] -= count - t
@@ -334,7 +326,7 @@ def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, con
                 marks[CHANGES] += 1
                 if marks[CHANGES] % table.every == 0:
                     levels = (marks[TOP_COMMON] + 1) * table.layers
-                    refresh(table, ORIGIN + 4 * graph.degree_room * levels)
+                    refresh(table, ORIGIN + 2 * graph.degree_room * levels)
         step += count
     return step
 

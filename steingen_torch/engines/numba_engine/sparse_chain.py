@@ -4,14 +4,14 @@ import numpy as np
 
 from steingen_torch.engines.numba_engine import live_sparse
 from steingen_torch.engines.numba_engine.draws import new_block
-from steingen_torch.engines.numba_engine.flow_table import FlowTable, new_table
+from steingen_torch.engines.numba_engine.flow_table import EDGE, ORIGIN, FlowTable, new_table
 from steingen_torch.engines.numba_engine.live_sparse import (
-    ORIGIN,
     POOL_USED,
     TOP_COMMON,
     TOP_DEGREE,
     Sparse,
 )
+from steingen_torch.engines.numba_engine.pair_codes import new_codes, new_places
 from steingen_torch.engines.rules import LiveTable
 from steingen_torch.native.threads import STOP
 
@@ -40,7 +40,7 @@ class SparseChain:
         if rule.pooled_has_start:
             self.table.base[:] = 0
         cells = self._cells(self.table.base)
-        cells[pooled[:, 0], pooled[:, 1], pooled[:, 2]] += pooled[:, 3:].astype(np.int32)
+        cells[pooled[:, 0], pooled[:, 1], pooled[:, 2]] += pooled[:, 3] + (1 + EDGE) * pooled[:, 4]
         if rule.every > 1:
             self.table.seen_base[:], self.table.seen_flow[:] = self.table.base, self.table.flow
 
@@ -59,7 +59,7 @@ class SparseChain:
         return np.stack([codes >> 16, codes & 0xFFFF], axis=1).astype(np.int32)
 
     def _cells(self, array: np.ndarray) -> np.ndarray:
-        return array[ORIGIN:].reshape(self.graph.common_room, self.table.layers, -1, 2)
+        return array[ORIGIN:].reshape(self.graph.common_room, self.table.layers, -1)
 
     def _grow(self) -> None:
         old, marks = self.graph, self.graph.marks
@@ -84,7 +84,7 @@ def _room(highest: int) -> int:
 
 
 def _table(rule: LiveTable, degree_room: int, common_room: int, grouped: bool) -> FlowTable:
-    return new_table(rule, ORIGIN + 4 * degree_room * common_room * (1 + grouped), grouped)
+    return new_table(rule, ORIGIN + 2 * degree_room * common_room * (1 + grouped), grouped)
 
 
 def _empty_graph(
@@ -106,7 +106,8 @@ def _empty_graph(
         pool=np.empty(2 * room.sum() + 8 * degree_room, dtype=np.uint16),
         groups=labels.astype(np.int32),
         classes=np.zeros((labels.max() + 1) * degree_room, dtype=np.int32),
-        near=np.zeros(n * -(-n // 64), dtype=np.int64),
+        codes=new_codes(n),
+        places=new_places(),
         links=np.zeros(n, dtype=np.int32),
         touched=np.empty(n + 1, dtype=np.uint16),
         marks=np.array([room.sum(), 0, 0, 0], dtype=np.int64),
