@@ -1,36 +1,19 @@
 """The re-estimated table rule for small or dense graphs: a change costs O(n).
 
-A flip moves each pair at its ends by one two-star, and some also by one common neighbour. The
-table records those moves instead of their effect, so that a pair costs one write, not two. Each
-level (common neighbours, same group) has three parts, indexed by ``2 * two-stars + x``:
-
-    base | net moves to the next two-star count | net moves to the next of both
-
-A count is its base, plus what moved in, less what moved out. The parts may wrap around; the sum
-does not. ``links[i, j] + shifts[i] + shifts[j]`` is the pair's cell in the middle part, where
-``shifts`` is twice the degree. A link of 0 sends a pair's writes to cells that are never read.
+This file fills and clears the table that ``dense_step.py`` describes, and runs the chains.
 """
 
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from steingen_torch.engines.numba_engine.bit_rows import (
-    Batch,
-    begin_chain,
-    draw_next,
-    record,
-    toggle_edge,
-)
-from steingen_torch.engines.numba_engine.draws import below_share, read_draw
+from steingen_torch.engines.numba_engine.bit_rows import Batch, begin_chain, draw_next, record
+from steingen_torch.engines.numba_engine.dense_step import LANES, Shape, State, flip, would_flip
+from steingen_torch.engines.numba_engine.draws import read_draw
 from steingen_torch.engines.rules import LiveTable
 from steingen_torch.native.jit import (
     Array,
-    address,
     drop_lowest,
     helper,
     hot_loop,
@@ -42,7 +25,6 @@ from steingen_torch.native.jit import (
 
 __all__ = ["Dense", "dense_for", "is_default", "run_live_dense"]
 
-_LANES = 16
 _SMALL = 64  # up to here rows have one word and a fixed stride, which makes offsets constants
 _KEPT_CELLS = 2**21
 _thread = threading.local()
@@ -54,7 +36,7 @@ class Dense(NamedTuple):
     links: Array
     first_links: Array  # kept while consecutive chains share their start
     shifts: Array
-    cells: Array  # scratch: the cells of the pairs at i, then at j
+    cells: Array
     pooled: Array
     count_own: bool
     every: int
@@ -72,18 +54,22 @@ def _zeros(size: int) -> np.ndarray:
     return _thread.zeros[:size]
 
 
+def _aligned(size: int, dtype: type) -> np.ndarray:
+    """Starting on a cache line, so that no vector store is split between two."""
+    spare: np.ndarray = np.empty(size + 32, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
+
+
 def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Dense:
-    stride, layers = max(n + _LANES - 1 & -_LANES, _SMALL), 1 + grouped
+    stride, layers = max(n + LANES - 1 & -LANES, _SMALL), 1 + grouped
     size = 3 * (4 * stride + 8) * layers * (n * rule.statistics.triangles + 2)
     counts = _zeros(size)
     seen = counts if rule.every == 1 else np.zeros(size, dtype=np.int32)
     default = n <= _SMALL and rule.every == layers == 1 and rule.statistics.name == "E2ST"
     # The default generator's cells fit 16 bits on a small graph, which halves the vector work.
     kinds = (np.uint16, np.int16) if default else (np.int32, np.int32)
-    links, first_links, cells = (
-        np.empty(k * stride, dtype=kinds[0]) for k in (max(n, _SMALL) + 1, n, 2)
-    )
-    shifts = np.empty(stride, dtype=kinds[1])
+    links, first_links, cells = (_aligned(k * stride, kinds[0]) for k in (max(n, _SMALL) + 1, n, 2))
+    shifts = _aligned(stride, kinds[1])
     return Dense(
         *(counts, seen, links, first_links, shifts, cells, pooled.ravel()),
         count_own=not rule.pooled_has_start,
@@ -100,7 +86,7 @@ def is_default(dense: Dense) -> bool:
 
 @helper
 def _stride(n: int) -> int:
-    return max((n + _LANES - 1) & -_LANES, _SMALL)
+    return max((n + LANES - 1) & -LANES, _SMALL)
 
 
 @helper
@@ -176,104 +162,6 @@ def _count_start(batch: Batch, dense: Dense, n: int) -> int:
     return top
 
 
-@intrinsic
-def _sixteen_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amounts: Any) -> Any:
-    """For sixteen vertices k and both ends, in vector instructions::
-
-        joined = links[other end, k] & 1
-        cells[end, k] = links[end, k] + shifts[k] + the end's own shift + joined * cell_move
-        links[end, k] += joined * link_move
-
-    numba's own vectoriser spends longer on its checks than these few elements take.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = links.dtype.bitwidth
-        vector = ir.VectorType(ir.IntType(bits), _LANES)
-
-        def at(which: int, index: Any) -> Any:
-            pointer = address(context, builder, signature.args[which], arguments[which], index)
-            return builder.bitcast(pointer, vector.as_pointer())
-
-        def spread(number: int) -> Any:
-            value = builder.trunc(builder.extract_value(arguments[4], number), vector.element)
-            lanes = builder.insert_element(vector(None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _LANES)(None))
-
-        k, row_i, row_j, stride = (builder.extract_value(arguments[3], n) for n in range(4))
-        own_i, own_j, cell_move, link_move = (spread(n) for n in range(4))
-        rows = [at(0, builder.add(row, k)) for row in (row_i, row_j)]
-        old = [builder.load(row, align=2) for row in rows]
-        shift, top_bit = builder.load(at(1, k), align=2), vector([bits - 1] * _LANES)
-        for side, (own, slot) in enumerate(((own_i, k), (own_j, builder.add(stride, k)))):
-            joined = builder.ashr(builder.shl(old[1 - side], top_bit), top_bit)
-            cell = builder.add(builder.add(old[side], shift), own)
-            builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=2)
-            builder.store(
-                builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=2
-            )
-        return context.get_dummy_value()
-
-    return types.none(links, shifts, cells, places, amounts), generate
-
-
-@helper
-def _flip(
-    batch: Batch,
-    dense: Dense,
-    n: int,
-    stride: int,
-    width: int,
-    i: int,
-    j: int,
-    shift: int,
-    rise: int,
-) -> None:
-    """``shift`` and ``rise`` are the distances to the next two-star and common-neighbour count."""
-    links, shifts, cells = raw(dense.links), raw(dense.shifts), raw(dense.cells)
-    counts, rows, part = raw(dense.counts), raw(batch.rows), _part(stride)
-    link = links[i * stride + j]
-    present = link & 1
-    sign, base = 1 - 2 * present, link + shifts[i] + shifts[j] - part
-    links[i * stride + j] = links[j * stride + i] = 0
-    counts[base] -= 1
-    counts[base ^ 1] += 1
-
-    if shift | rise:
-        # A move is recorded at the lower of its two cells.
-        own_i, own_j = shifts[i] - shift * present, shifts[j] - shift * present
-        amounts = (own_i, own_j, part - rise * present, sign * rise)
-        for piece in range((n + _LANES - 1) >> 4):
-            _sixteen_pairs(
-                links, shifts, cells, (piece << 4, i * stride, j * stride, stride), amounts
-            )
-        shifts[i] += shift * sign
-        shifts[j] += shift * sign
-        for piece in range((n + 3) >> 2):
-            for k in range(4):
-                counts[cells[4 * piece + k]] += sign
-                counts[cells[stride + 4 * piece + k]] += sign
-
-    # Mirror the links that rose. One loop serves both ends, so only one exit is mispredicted.
-    for w in range(width if rise else 0):
-        at_i, at_j = rows[j * width + w], rows[i * width + w]
-        while at_i | at_j:
-            for end, word in ((i, at_i), (j, at_j)):
-                # A word that has run out gives k = 64 (w + 1). Mirroring any link does no harm.
-                k = 64 * w + lowest_bit(word)
-                k = min(k, n - 1) if width > 1 else k
-                links[k * stride + end] = links[end * stride + k]
-            at_i, at_j = drop_lowest(at_i), drop_lowest(at_j)
-    links[i * stride + j] = links[j * stride + i] = link + sign * (1 - 2 * shift)
-    toggle_edge(batch, width, i, j, sign)
-
-
-@helper
-def _count(seen: Array, cell: int, part: int, shift: int, rise: int) -> int:
-    moved = seen[cell - shift] - seen[cell] + seen[cell + part - shift - rise] - seen[cell + part]
-    return seen[cell - part] + moved
-
-
 @helper
 def _copy_used(
     dense: Dense, source: Array, target: Array, stride: int, top: int, keep: int
@@ -286,54 +174,43 @@ def _copy_used(
             raw(target)[cell] = raw(source)[cell] & keep
 
 
-@helper
-def _steps(
-    batch: Batch,
-    dense: Dense,
-    n: int,
-    count: int,
-    top: int,
-    pending: int,
-    stride: int,
-    width: int,
-    shift: int,
-    rise: int,
-) -> tuple[int, int]:
-    """Returns the new bound on the degrees, and the changes since the last refresh."""
-    links, shifts, seen, part = raw(dense.links), raw(dense.shifts), raw(dense.seen), _part(stride)
+@hot_loop
+def _default_steps(state: State, block: Array, count: int, n: int, top: int) -> int:
+    """The default generator on a small graph, with every offset a constant."""
+    not_inlined()
+    shape = Shape(n, _SMALL, 1, _part(_SMALL), 2, 3 * _part(_SMALL))
     for t in range(count):
-        i, j, uniform = read_draw(batch.block, t)
-        cell = links[i * stride + j] + shifts[i] + shifts[j]
-        key = cell & ~1
-        empty = _count(seen, key, part, shift, rise)
-        edges = _count(seen, key + 1, part, shift, rise)
-        if below_share(uniform, empty + edges, edges) != cell & 1:
-            _flip(batch, dense, n, stride, width, i, j, shift, rise)
-            top = max(top, raw(batch.degrees)[i], raw(batch.degrees)[j])
-            if dense.every > 1:
-                pending += 1
-                if pending == dense.every:
-                    pending = 0
-                    _copy_used(dense, dense.counts, dense.seen, stride, top, -1)
-    return top, pending
+        i, j, uniform = read_draw(block, t)
+        if would_flip(state, shape, state.counts, i, j, uniform):
+            top = max(top, flip(state, shape, i, j))
+    return top
 
 
 @hot_loop
-def _default_steps(batch: Batch, dense: Dense, n: int, count: int, top: int) -> tuple[int, int]:
-    """The default generator on a small graph, with every offset a constant."""
+def _steps(
+    state: State, shape: Shape, dense: Dense, block: Array, count: int, top: int, pending: int
+) -> tuple[int, int]:
+    """Returns the new bound on the degrees, and the changes since the last refresh."""
     not_inlined()
-    plain = Dense(
-        dense.counts, dense.counts, dense.links, dense.first_links,
-        dense.shifts, dense.cells,
-        dense.pooled, dense.count_own, 1, 1, 1, 1,
-    )  # fmt: skip
-    return _steps(batch, plain, n, count, top, 0, _SMALL, 1, 2, 3 * _part(_SMALL))
+    for t in range(count):
+        i, j, uniform = read_draw(block, t)
+        if would_flip(state, shape, raw(dense.seen), i, j, uniform):
+            top = max(top, flip(state, shape, i, j))
+            pending += 1
+            if pending == dense.every > 1:
+                pending = 0
+                _copy_used(dense, dense.counts, dense.seen, shape.stride, top, -1)
+    return top, pending
 
 
 @kernel
 def run_live_dense(batch: Batch, dense: Dense, general: bool | None) -> None:
     """``general`` is ``None`` where `is_default` holds, so that only that path is compiled."""
-    written, kept = 0, -1
+    written, kept, block = 0, -1, raw(batch.block)
+    state = State(
+        raw(batch.rows), raw(batch.degrees), raw(dense.links), raw(dense.shifts),
+        raw(dense.cells), raw(dense.counts),
+    )  # fmt: skip
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
         if start == kept:
@@ -344,7 +221,8 @@ def run_live_dense(batch: Batch, dense: Dense, general: bool | None) -> None:
                 _copy(dense.links, dense.first_links, n * _stride(n))
                 kept = start
         stride, top = _stride(n), _count_start(batch, dense, n)
-        shift, rise = 2 * dense.two_stars, 3 * _part(stride) * dense.layers * dense.triangles
+        rise = 3 * _part(stride) * dense.layers * dense.triangles
+        shape = Shape(n, stride, width, _part(stride), 2 * dense.two_stars, rise)
         if dense.every > 1:
             _copy_used(dense, dense.counts, dense.seen, stride, top, -1)
         step = pending = 0
@@ -355,11 +233,9 @@ def run_live_dense(batch: Batch, dense: Dense, general: bool | None) -> None:
                     break
                 step += count
                 if general is None:
-                    top, pending = _default_steps(batch, dense, n, count, top)
+                    top = _default_steps(state, block, count, n, top)
                 else:
-                    top, pending = _steps(
-                        batch, dense, n, count, top, pending, stride, width, shift, rise
-                    )
+                    top, pending = _steps(state, shape, dense, block, count, top, pending)
             written = record(batch, chain * batch.records + number, written, n * width)
         for counts in (dense.counts, dense.seen):
             _copy_used(dense, counts, counts, stride, top, 0)
