@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
+from steingen_torch.graphs.bipartite import two_sides
 from steingen_torch.graphs.convert import SIDES
 from steingen_torch.graphs.graph import Graph, simplify
-from steingen_torch.graphs.groups import crossed, group_numbers, labelings, two_sides
+from steingen_torch.graphs.groups import crossed, group_numbers, labelings
 
 __all__ = ["checked_pairs", "fixed_edges", "vertex_groups"]
 

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
+from steingen_torch.graphs.bipartite import two_sides
 from steingen_torch.graphs.convert import SIDES
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.graphs.groups import two_sides
 
 __all__ = ["loses_sides"]
 

@@ -8,9 +8,8 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
-from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["crossed", "group_numbers", "is_missing", "labelings", "two_sides"]
+__all__ = ["crossed", "group_numbers", "is_missing", "labelings"]
 
 _MISSING = "groups lacks a label (None or NaN) at {} vertices; give those a label of their own"
 
@@ -93,15 +92,3 @@ def crossed(numberings: Sequence[Tensor]) -> Tensor:
     for numbers in numberings[1:]:
         result = (result * len(numbers) + numbers).unique(return_inverse=True)[1]
     return result
-
-
-def two_sides(graph: EdgeLists) -> Tensor | None:
-    """The side of each vertex, with a component's first on side 0; ``None`` if not bipartite."""
-    from scipy.sparse import coo_array, csgraph
-
-    # In the double cover, a vertex meets its own copy if and only if it is near an odd cycle.
-    n, (first, second) = graph.num_nodes, graph.pairs.numpy().T
-    ends = np.concatenate([first, second]), np.concatenate([second, first]) + n
-    cover = coo_array((np.ones(len(ends[0]), np.int8), ends), shape=(2 * n, 2 * n))
-    own, copy = csgraph.connected_components(cover, directed=False)[1].reshape(2, n)
-    return None if (own == copy).any() else torch.from_numpy(own > copy).long()
