@@ -113,7 +113,7 @@ class ConservedSteinGen(ChainGenerator):
         self._forbidden = checked_pairs("forbidden", forbidden, smallest)
         self._groups = self._given_groups(groups, bipartite)
         self._communities = self._find_communities(state) if communities else None
-        self._rule = self._make_rule()
+        self._unbanded = self._make_rule()
         self._lengths: dict[int, int] = {}
 
     @property
@@ -211,10 +211,15 @@ class ConservedSteinGen(ChainGenerator):
         if self._forbidden is not None:
             pairs = self._forbidden.T.int().contiguous()
             rule = replace(rule, forbidden=stack([Graph(g.num_nodes, pairs) for g in graphs]))
-        if self._tolerance is not None:
-            slack = [band_slack(graph, self._tolerance) for graph in self._starts.chunks(1)]
-            rule = replace(rule, slack=torch.tensor(slack))
         return rule
+
+    @cached_property
+    def _rule(self) -> ConservingRule:
+        """The bands take a count of all triangles, which a job that only plans can do without."""
+        if self._tolerance is None:
+            return self._unbanded
+        slack = [band_slack(graph, self._tolerance) for graph in self._starts.chunks(1)]
+        return replace(self._unbanded, slack=torch.tensor(slack))
 
     def _chains(self, sources: Tensor, keys: Tensor, checkpoints: Tensor) -> Chains:
         groups = None if self._classes is None else torch.cat(self._classes)
@@ -285,7 +290,7 @@ class ConservedSteinGen(ChainGenerator):
 
     def _looser(self) -> dict[str, tuple[ConservingRule, bool]]:
         """What the user could give up: each with its rule, and whether the groups stay."""
-        rule, unbanded, options = self._rule, replace(self._rule, slack=None), {}
+        rule, unbanded, options = self._rule, self._unbanded, {}
         if self._classes is not None:
             options["fewer groups" if self._communities is None else "no communities"] = (
                 rule,

@@ -118,8 +118,9 @@ class Sampler:
         return Run(resolve_seed(seed), length, chosen, engine, batch_size)
 
     def warm_up(self, run: Run) -> None:
-        """Compile or load the kernel that the run will use."""
-        self.draw(torch.arange(1), replace(run, steps=min(run.steps or 0, BRIEF_STEPS)))
+        """Compile or load the kernel that the run will use, unless a large graph dwarfs that."""
+        if self.typical_edges() <= _EDGES_PER_BATCH:
+            self.draw(torch.arange(1), replace(run, steps=min(run.steps or 0, BRIEF_STEPS)))
 
     def warn_if_long(self, count: int, run: Run) -> None:
         """Only the generators that visit every pair have a quicker alternative to point to."""
