@@ -22,6 +22,7 @@ from steingen_torch.native.jit import (
     not_inlined,
     raw,
 )
+from steingen_torch.native.memory import aligned_zeros
 
 __all__ = ["Dense", "dense_for", "is_default", "run_live_dense"]
 
@@ -54,12 +55,6 @@ def _zeros(size: int) -> np.ndarray:
     return _thread.zeros[:size]
 
 
-def _aligned(size: int, dtype: type) -> np.ndarray:
-    """Starting on a cache line, so that no vector store is split between two."""
-    spare: np.ndarray = np.empty(size + 32, dtype)
-    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
-
-
 def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Dense:
     stride, layers = max(n + LANES - 1 & -LANES, _SMALL), 1 + grouped
     size = 3 * (4 * stride + 8) * layers * (n * rule.statistics.triangles + 2)
@@ -68,8 +63,10 @@ def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Den
     default = n <= _SMALL and rule.every == layers == 1 and rule.statistics.name == "E2ST"
     # The default generator's cells fit 16 bits on a small graph, which halves the vector work.
     kinds = (np.uint16, np.int16) if default else (np.int32, np.int32)
-    links, first_links, cells = (_aligned(k * stride, kinds[0]) for k in (max(n, _SMALL) + 1, n, 2))
-    shifts = _aligned(stride, kinds[1])
+    links, first_links, cells = (
+        aligned_zeros(k * stride, kinds[0]) for k in (max(n, _SMALL) + 1, n, 2)
+    )
+    shifts = aligned_zeros(stride, kinds[1])
     return Dense(
         *(counts, seen, links, first_links, shifts, cells, pooled.ravel()),
         count_own=not rule.pooled_has_start,

@@ -11,6 +11,7 @@ import numpy as np
 from steingen_torch.engines.numba_engine.conserving.state import Job, State, begin_chain, role_of
 from steingen_torch.native import pair_set
 from steingen_torch.native.jit import Array, helper, poll, prefetch, raw, short_loops
+from steingen_torch.native.memory import aligned_zeros
 
 __all__ = [
     "MARKED",
@@ -43,14 +44,14 @@ class Lists(NamedTuple):
 
 def new_lists(n: int, ports: int, edges: int, classes: int, blocked: int) -> Lists:
     return Lists(
-        entries=np.empty(2 * edges, np.int64),
-        list_starts=np.empty(ports, np.int32),
-        order=np.empty(ports, np.int32),
-        places=np.empty(ports, np.int32),
+        entries=aligned_zeros(2 * edges, np.int64),
+        list_starts=aligned_zeros(ports, np.int32),
+        order=aligned_zeros(ports, np.int32),
+        places=aligned_zeros(ports, np.int32),
         class_starts=np.empty(classes + 2, np.int32),
-        edges=np.empty(pair_set.room_for(n, edges), np.int64),
-        blocked=np.empty(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
-        marks=np.zeros(n, np.uint8),
+        edges=aligned_zeros(pair_set.room_for(n, edges), np.int64),
+        blocked=aligned_zeros(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
+        marks=aligned_zeros(n, np.uint8),
         lost=np.empty(n + 1, np.int32),
         gained=np.empty(n + 1, np.int32),
     )

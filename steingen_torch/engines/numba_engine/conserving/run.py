@@ -17,6 +17,7 @@ from steingen_torch.engines.numba_engine.draws import BLOCK
 from steingen_torch.engines.rules import Chains, Progress
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_fits
+from steingen_torch.native.memory import aligned_zeros
 from steingen_torch.native.threads import run_tasks, split_evenly
 
 __all__ = ["run"]
@@ -71,11 +72,11 @@ def _run_task(job: Job, roles: int, which: np.ndarray, control: np.ndarray) -> N
     classes = min(2 * edges, kinds * n) + kinds
     state = State(
         words=np.zeros(2 * BLOCK, np.uint64),  # with room to read ahead
-        ends=np.empty(2 * edges, np.int32),
+        ends=aligned_zeros(2 * edges, np.int32),
         may_move=np.empty(edges, np.int8),
-        degrees=np.zeros(max(n, 65), np.int32),  # see one_word.py for vertex 64
-        triangles=np.zeros(max(n, 65), np.int64),
-        classes=np.empty(n * roles, np.int32),
+        degrees=aligned_zeros(max(n, 65), np.int32),  # see one_word.py for vertex 64
+        triangles=aligned_zeros(max(n, 65), np.int64),
+        classes=aligned_zeros(n * roles, np.int32),
         class_degrees=np.empty(classes, np.int32),
         first_class=np.empty(kinds, np.int32),
         drift=np.empty(BANDS, np.int64),
