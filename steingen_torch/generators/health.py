@@ -1,5 +1,6 @@
 """Tell from their edge counts whether samples have left the observed graph behind."""
 
+import numpy as np
 from torch import Tensor
 
 __all__ = ["FAITHFUL", "diagnose"]
@@ -14,9 +15,9 @@ _ALARMING_SHARE = 0.1
 def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None:
     """A phrase that follows "the samples have", or ``None`` if they look sound."""
     counts, fewest, most = edge_counts.cpu().numpy().astype(float), min(observed), max(observed)
-    collapsed = float((counts < fewest / 4).mean())
+    collapsed = np.count_nonzero(counts < fewest / 4) / max(len(counts), 1)
     too_many = (counts > 3 * most) | (pairs - counts < (pairs - most) / 4)
-    exploded = float(too_many.mean())
+    exploded = np.count_nonzero(too_many) / max(len(counts), 1)
     findings = []
     if collapsed >= _ALARMING_SHARE:
         findings.append(f"collapsed ({collapsed:.0%} have under a quarter of the observed edges)")
@@ -27,8 +28,10 @@ def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None
         )
     if findings:
         return " or ".join(findings)
+    if len(counts) < 10:
+        return None
     beyond = counts - counts.clip(fewest, most)
-    if len(counts) >= 10 and (beyond**2).mean() ** 0.5 > 0.4 * most + most**0.5:
+    if (beyond**2).mean() ** 0.5 > 0.4 * most + most**0.5:
         return (
             f"drifted (they have {counts.mean():.0f} +/- {counts.std(ddof=1):.0f} edges, "
             f"against {sum(observed) / len(observed):.0f} observed)"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -71,7 +72,7 @@ class KeyCounts:
     def stars(self) -> Tensor:
         return self.codes & (2**17 - 1)
 
-    @property
+    @cached_property
     def frozen(self) -> bool:
         """Whether every key has q = 0 or 1, so that no step can change a counted graph."""
         return bool(((self.edges == 0) | (self.edges == self.pairs)).all())

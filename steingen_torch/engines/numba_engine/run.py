@@ -30,11 +30,12 @@ _Part = tuple[np.ndarray, np.ndarray]  # edge counts and pairs
 def suits_sparse_kernel(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Whether walking two hops beats a pass over all vertices.
 
-    The two kernels were timed on random graphs of 100 to 3,200 vertices and degrees of 2 to 32.
+    The two kernels were timed on random graphs of 70 to 4,800 vertices and degrees of 2 to 32.
     """
-    walk = (2 * edges / np.maximum(sizes, 1)) ** 2
-    # Beyond 8,000 vertices the dense kernel's cells would overflow 32 bits.
-    return (sizes > 250 + 4.5 * walk) | (sizes > 8_000)
+    degree = 2 * edges / np.maximum(sizes, 1)
+    # Below 200 vertices the sparse kernel's set-up, which holds the GIL, outweighs its gain.
+    # Beyond 8,000 the dense kernel's cells would overflow 32 bits.
+    return sizes > np.clip(degree * (60 + 1.5 * degree), 200, 8_000)
 
 
 def bytes_per_thread(n: int, edges: int) -> int:
