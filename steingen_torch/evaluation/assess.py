@@ -5,8 +5,15 @@ import math
 import numpy as np
 import torch
 
-from steingen_torch.errors import SteinGenError
-from steingen_torch.evaluation.comparison import COSTLY, Measured, Reference, hamming, padded
+from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.evaluation.comparison import (
+    COSTLY,
+    Measured,
+    Reference,
+    hamming,
+    is_partitioned,
+    padded,
+)
 from steingen_torch.evaluation.construction import by_construction
 from steingen_torch.evaluation.distances import searched_sources
 from steingen_torch.evaluation.metrics import Evaluation, Row
@@ -15,10 +22,12 @@ from steingen_torch.evaluation.subsample import Subject
 from steingen_torch.evaluation.tails import p_value
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.limits import check_fits
 
 __all__ = ["assess"]
 
 _EDGES_AT_ONCE = 2**20
+_BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 5e-6  # or per vertex: to measure one large graph
 _COSTLY_SAMPLES, _RANDOM_GRAPHS, _RANDOM_EDGES = 200, 20, 2**16
 _DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")
 
@@ -91,10 +100,12 @@ def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
     return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
 
 
-def _estimates(samples: EdgeLists, costly: int) -> tuple[str, ...]:
+def _estimates(samples: EdgeLists, observed: list[Graph], costly: int) -> tuple[str, ...]:
     notes = []
     if costly < len(samples):
         notes.append(f"Modularity and the spectral distance are over {costly:,} of these samples.")
+    if not all(map(is_partitioned, observed)):
+        notes.append("Modularity is left out, as finding communities is too slow at this size.")
     if sources := searched_sources(samples.num_nodes):
         notes.append(f"Shortest paths are estimated from a sample of {sources} starting vertices.")
     if samples.directed:
@@ -104,7 +115,19 @@ def _estimates(samples: EdgeLists, costly: int) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _check_size(observed: list[Graph]) -> None:
+    edges, size = max((graph.num_edges, graph.num_edges + graph.num_nodes) for graph in observed)
+    check_fits(f"evaluating {edges:,} edges", _BYTES_PER_EDGE * size, "cpu", "use a subgraph")
+    # A sample, the observed graph and a random one are the least that is measured.
+    if (minutes := _SECONDS_PER_EDGE * size / 60) * 3 > 10:
+        warn(
+            f"evaluating will take roughly {minutes:.0f} minutes for each sample, and twice that "
+            "for the graphs that they are compared with"
+        )
+
+
 def assess(subject: Subject, max_samples: int | None, seed: int) -> Evaluation:
+    _check_size(subject.observed)
     samples, indices = subject.subsample(max_samples, seed)
     count, sources = len(samples), indices % len(subject.observed)
     costly = torch.zeros(count, dtype=torch.bool)
@@ -147,5 +170,5 @@ def assess(subject: Subject, max_samples: int | None, seed: int) -> Evaluation:
             p_values,
             {name: held[name] for name in held if name in rows},
         ),
-        *(_estimates(samples, int(costly.sum())), subject.origin),
+        *(_estimates(samples, subject.observed, int(costly.sum())), subject.origin),
     )

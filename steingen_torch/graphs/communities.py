@@ -5,11 +5,13 @@ import torch
 from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.limits import check_fits
 
 __all__ = ["detect_communities"]
 
 _MOST_TRIES, _VERTICES_IN_ALL_TRIES = 5, 2000  # one try can be far from the best on a small graph
 _ROUGH_FROM = 2**18  # vertices
+_BYTES_PER_EDGE = 120  # or per vertex
 
 
 def _louvain(graphs: EdgeLists, seed: int) -> np.ndarray:
@@ -46,6 +48,8 @@ def detect_communities(graphs: EdgeLists) -> tuple[Tensor, np.ndarray]:
     graphs, count, n = graphs.to("cpu"), len(graphs), graphs.num_nodes
     if len(graphs.pairs) == 0:
         return torch.arange(n).repeat(count, 1), np.full(count, np.nan)
+    needed = _BYTES_PER_EDGE * (len(graphs.pairs) + count * n)
+    check_fits("finding communities", needed, "cpu", "pass groups of your own, or use a subgraph")
     tries = [
         _louvain(graphs, seed) for seed in range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))
     ]
