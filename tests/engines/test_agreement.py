@@ -26,7 +26,7 @@ def test_engines_agree(variant, n, fast):
 
 
 @pytest.mark.parametrize("variant", ["nr", "nr-ET-groups", "ergm", "anchored"])
-def test_near_bits_change_nothing(variant):
+def test_pair_codes_change_nothing(variant):
     graph = nx.disjoint_union(nx.powerlaw_cluster_graph(100, 2, 0.5, seed=0), nx.empty_graph(120))
     generator = VARIANTS[variant](adjacency(graph))
     expected = generator.sample(24, seed=1, steps=2500, **PLAIN)

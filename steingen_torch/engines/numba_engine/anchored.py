@@ -13,14 +13,10 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import read_draw, threshold
-from steingen_torch.engines.numba_engine.near import (
-    fetch_ahead,
-    mark_around,
-    mark_start,
-    worth_marking,
-)
+from steingen_torch.engines.numba_engine.near import code_flip, code_start, worth_coding
+from steingen_torch.engines.numba_engine.pair_codes import code_at, locate_block, set_code
 from steingen_torch.engines.rules import AnchoredRule
-from steingen_torch.native.bits import count_common, has_bit, toggle_bit
+from steingen_torch.native.bits import count_common, has_bit
 from steingen_torch.native.jit import Array, drop_lowest, helper, kernel, lowest_bit, raw
 
 __all__ = ["Anchors", "anchors_for", "run_anchored"]
@@ -92,42 +88,48 @@ def _flip(
 
 @helper
 def _steps(
-    batch: Batch, anchors: Anchors, near: Array, count: int, width: int, sparse: bool
+    batch: Batch,
+    anchors: Anchors,
+    codes: Array,
+    places: Array,
+    count: int,
+    width: int,
+    sparse: bool,
 ) -> int:
     """Returns the change in the number of edges."""
     edge_gain, gained = raw(anchors.edge_gain), 0
+    if sparse:
+        locate_block(codes, places, batch.block, count)
     for t in range(count):
         i, j, uniform = read_draw(batch.block, t)
-        if sparse:
-            fetch_ahead(near, width, batch.block, t)
         logit = present = common = 0
-        if not sparse or has_bit(near, width, i, j):
+        if not sparse or code_at(codes, places, t):
             logit, present, common = _near_logit(batch.rows, anchors, width, i, j)
-            if sparse and present + common == 0:
-                toggle_bit(near, width, i, j)
+            if sparse:
+                set_code(codes, i, j, 2 * common + present)
         wanted = uniform < threshold(logit + edge_gain[i] + edge_gain[j], anchors.knots)
         if wanted != present:
-            if sparse and wanted:
-                mark_around(near, batch.rows, width, i, j)
+            if sparse:
+                code_flip(codes, batch.rows, width, i, j, common, 1 - 2 * present)
             _flip(batch, anchors, width, i, j, common, 1 - 2 * present)
             gained += 1 - 2 * present
     return gained
 
 
 @kernel
-def run_anchored(batch: Batch, anchors: Anchors, near: Array) -> None:
+def run_anchored(batch: Batch, anchors: Anchors, codes: Array, places: Array) -> None:
     written = 0
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
         _reset_gains(batch, anchors, start, n, width)
-        edges, step = mark_start(near, batch, start, n, width), 0
-        sparse = worth_marking(n, edges)
+        edges, step = code_start(codes, batch, start, n, width), 0
+        sparse = worth_coding(n, edges)
         for number in range(batch.records):
             while True:
                 count = draw_next(batch, chain, number, step)
                 if count == 0:
                     break
                 step += count
-                edges += _steps(batch, anchors, near, count, width, sparse)
-                sparse = sparse and worth_marking(n, edges)
+                edges += _steps(batch, anchors, codes, places, count, width, sparse)
+                sparse = sparse and worth_coding(n, edges)
             written = record(batch, chain * batch.records + number, written, n * width)

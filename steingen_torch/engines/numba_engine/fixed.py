@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import torch
 
 from steingen_torch.engines import logistic
@@ -14,14 +13,10 @@ from steingen_torch.engines.numba_engine.bit_rows import (
     toggle_edge,
 )
 from steingen_torch.engines.numba_engine.draws import read_draw, threshold
-from steingen_torch.engines.numba_engine.near import (
-    fetch_ahead,
-    mark_around,
-    mark_start,
-    worth_marking,
-)
+from steingen_torch.engines.numba_engine.near import code_flip, code_start, worth_coding
+from steingen_torch.engines.numba_engine.pair_codes import OTHER, code_at, locate_block, set_code
 from steingen_torch.engines.rules import FixedTable
-from steingen_torch.native.bits import count_common, has_bit, toggle_bit
+from steingen_torch.native.bits import count_common, has_bit
 from steingen_torch.native.jit import Array, helper, hot_loop, kernel, not_inlined, popcount, raw
 
 __all__ = ["Lookup", "lookup_for", "run_one_word", "run_wide"]
@@ -129,21 +124,21 @@ def _skip_far(
     block: Array,
     t: int,
     count: int,
-    near: Array,
-    width: int,
+    codes: Array,
+    places: Array,
     degrees: Array,
     thresholds: Array,
     columns: int,
 ) -> int:
-    """Pass over the steps that land on a far pair and leave it empty, in whichever group."""
+    """Pass over the steps that their code settles, and that change nothing, in whichever group."""
     not_inlined()
     while t < count:
         i, j, uniform = read_draw(block, t)
-        fetch_ahead(near, width, block, t)
-        stars = degrees[i] + degrees[j]
-        if has_bit(near, width, i, j) or stars >= columns:
+        code, stars = code_at(codes, places, t), degrees[i] + degrees[j]
+        if code == OTHER or stars >= columns:
             break
-        if uniform < max(thresholds[stars], thresholds[columns + stars]):
+        cell = 2 * code * columns + stars
+        if uniform < max(thresholds[cell], thresholds[cell + columns]):
             break
         t += 1
     return t
@@ -151,38 +146,45 @@ def _skip_far(
 
 @helper
 def _sparse_steps(
-    batch: Batch, lookup: Lookup, near: Array, count: int, width: int, first_vertex: int
+    batch: Batch,
+    lookup: Lookup,
+    codes: Array,
+    places: Array,
+    count: int,
+    width: int,
+    first_vertex: int,
 ) -> int:
     """Returns the change in the number of edges."""
     block, degrees, thresholds = raw(batch.block), raw(batch.degrees), raw(lookup.thresholds)
     gained, t = 0, -1
+    locate_block(codes, places, block, count)
     while True:
-        t = _skip_far(block, t + 1, count, raw(near), width, degrees, thresholds, lookup.width)
+        t = _skip_far(
+            block, t + 1, count, raw(codes), raw(places), degrees, thresholds, lookup.width
+        )
         if t == count:
             return gained
         i, j, uniform = read_draw(block, t)
-        present = common = 0
-        if has_bit(near, width, i, j):
+        present, common = 0, code_at(codes, places, t)
+        if common == OTHER:
             present = has_bit(batch.rows, width, i, j)
             common = count_common(batch.rows, width, i, j)
-            if present + common == 0:
-                toggle_bit(near, width, i, j)
+            set_code(codes, i, j, 2 * common + present)
         stars = degrees[i] + degrees[j] - 2 * present
         wanted = uniform < _limit(lookup, common, _same_group(batch, first_vertex, i, j), stars)
         if wanted != present:
-            if wanted:
-                mark_around(near, batch.rows, width, i, j)
+            code_flip(codes, batch.rows, width, i, j, common, 1 - 2 * present)
             toggle_edge(batch, width, i, j, 1 - 2 * present)
             gained += 1 - 2 * present
 
 
 @kernel
-def run_wide(batch: Batch, lookup: Lookup, near: np.ndarray) -> None:
-    """Any size. A chain that grows dense gives up its near bits for good."""
+def run_wide(batch: Batch, lookup: Lookup, codes: Array, places: Array) -> None:
+    """Any size. A chain that grows dense gives up its codes for good."""
     written = 0
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
-        edges = mark_start(near, batch, start, n, width)
+        edges = code_start(codes, batch, start, n, width)
         first_vertex, step = raw(batch.vertex_offsets)[start], 0
         for number in range(batch.records):
             while True:
@@ -190,8 +192,8 @@ def run_wide(batch: Batch, lookup: Lookup, near: np.ndarray) -> None:
                 if count == 0:
                     break
                 step += count
-                if worth_marking(n, edges):
-                    edges += _sparse_steps(batch, lookup, near, count, width, first_vertex)
+                if worth_coding(n, edges):
+                    edges += _sparse_steps(batch, lookup, codes, places, count, width, first_vertex)
                 elif width == 2:  # a constant width unrolls the loop over words
                     _dense_steps(batch, lookup, count, 2, first_vertex)
                 else:

@@ -1,56 +1,54 @@
-"""One bit a pair, set for every edge and every pair with a common neighbour.
+"""Keep the codes of ``pair_codes.py`` for a chain that is held as rows of bits.
 
-In a sparse graph most steps land on a pair whose bit is clear, and need no look at either row.
-Removing an edge leaves bits set; the next step on such a pair clears its bit.
+A flip only counts codes up or down, so `OTHER` can outlive its cause. The next step on such a pair
+looks at both rows, and sets it right.
 """
 
 from steingen_torch.engines.numba_engine.bit_rows import Batch
-from steingen_torch.engines.numba_engine.draws import read_draw
-from steingen_torch.native.jit import Array, drop_lowest, helper, lowest_bit, prefetch, raw
+from steingen_torch.engines.numba_engine.pair_codes import count_code, set_code
+from steingen_torch.native.jit import Array, drop_lowest, helper, lowest_bit, raw
 
-__all__ = ["fetch_ahead", "mark", "mark_around", "mark_start", "worth_marking"]
-
-
-@helper
-def fetch_ahead(near: Array, width: int, block: Array, t: int) -> None:
-    """The draws are known in advance, so the cache miss of a later step can start now."""
-    i, j, _ = read_draw(block, t + 24)
-    prefetch(raw(near), i * width + (j >> 6))
+__all__ = ["code_flip", "code_start", "worth_coding"]
 
 
 @helper
-def mark(near: Array, width: int, u: int, v: int) -> None:
-    i, j = min(u, v), max(u, v)
-    raw(near)[i * width + (j >> 6)] |= 1 << (j & 63)
+def _count_paths(
+    codes: Array, rows: Array, width: int, end: int, middle: int, first: int, sign: int
+) -> None:
+    """Count ``middle`` as common to ``end`` and to its other neighbours, from ``first`` on."""
+    for w in range(first >> 6, width):
+        word = raw(rows)[middle * width + w]
+        while word:
+            k, word = 64 * w + lowest_bit(word), drop_lowest(word)
+            if k >= first and k != end:
+                count_code(codes, end, k, sign)
 
 
 @helper
-def mark_around(near: Array, rows: Array, width: int, i: int, j: int) -> None:
-    """Mark what the edge (i, j) brings near."""
-    mark(near, width, i, j)
-    for side in range(2):
-        end, other = (i, j) if side else (j, i)
-        for w in range(width):
-            word = raw(rows)[other * width + w]
-            while word:
-                mark(near, width, end, 64 * w + lowest_bit(word))
-                word = drop_lowest(word)
+def code_flip(
+    codes: Array, rows: Array, width: int, i: int, j: int, common: int, sign: int
+) -> None:
+    for end, middle in ((i, j), (j, i)):
+        _count_paths(codes, rows, width, end, middle, 0, sign)
+    set_code(codes, i, j, 2 * common + (sign > 0))
 
 
 @helper
-def worth_marking(n: int, edges: int) -> bool:
-    """Whether that beats reading both rows at each step. It does below a density of about 1%."""
-    return n > 192 and 200 * edges < n * n
+def worth_coding(n: int, edges: int) -> bool:
+    """Whether that beats reading both rows at each step: if those are long, or rarely meet."""
+    degree = 2 * edges / max(n, 1)
+    return n > 128 and (100 * degree < n or 8 * degree * degree < n)
 
 
 @helper
-def mark_start(near: Array, batch: Batch, start: int, n: int, width: int) -> int:
-    """Mark a chain's first graph, if that pays. Returns its edge count."""
+def code_start(codes: Array, batch: Batch, start: int, n: int, width: int) -> int:
+    """Code a chain's first graph, if that pays. Returns its edge count."""
     first, last = raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]
-    if worth_marking(n, last - first):
+    if worth_coding(n, last - first):
         for w in range(n * width):
-            raw(near)[w] = 0
-        pairs = raw(batch.pairs)
-        for edge in range(first, last):
-            mark_around(near, batch.rows, width, pairs[2 * edge] + 0, pairs[2 * edge + 1] + 0)
+            raw(codes)[w] = 0
+        for at in range(2 * first, 2 * last):
+            end, middle = raw(batch.pairs)[at] + 0, raw(batch.pairs)[at ^ 1] + 0
+            _count_paths(codes, batch.rows, width, end, middle, end, 1)
+            set_code(codes, end, middle, 1)
     return last - first

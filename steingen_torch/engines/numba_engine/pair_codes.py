@@ -9,7 +9,7 @@ import numpy as np
 from steingen_torch.engines.numba_engine.draws import BLOCK, read_draw
 from steingen_torch.native.jit import Array, helper, prefetch, raw
 
-__all__ = ["OTHER", "code_at", "locate_block", "new_codes", "new_places", "set_code"]
+__all__ = ["OTHER", "code_at", "count_code", "locate_block", "new_codes", "new_places", "set_code"]
 
 OTHER = 3
 _AHEAD = 64  # steps between the start of a load and its use
@@ -35,6 +35,14 @@ def set_code(codes: Array, u: int, v: int, link: int) -> None:
     place, code = _place(min(u, v), max(u, v)), min(link >> 1, OTHER) | OTHER * (link & 1)
     others = raw(codes)[place >> 6] & ~(OTHER << (place & 63))
     raw(codes)[place >> 6] = others | code << (place & 63)
+
+
+@helper
+def count_code(codes: Array, u: int, v: int, change: int) -> None:
+    """The pair gains or loses a common neighbour."""
+    place = _place(min(u, v), max(u, v))
+    is_exact = (raw(codes)[place >> 6] >> (place & 63)) & 3 != OTHER
+    raw(codes)[place >> 6] += (change * is_exact) << (place & 63)
 
 
 @helper

@@ -8,6 +8,7 @@ import torch
 from steingen_torch.engines.numba_engine import anchored, bit_rows, fixed, live_dense
 from steingen_torch.engines.numba_engine.draws import new_block
 from steingen_torch.engines.numba_engine.flow_table import pooled_rows
+from steingen_torch.engines.numba_engine.pair_codes import new_places
 from steingen_torch.engines.numba_engine.sparse_chain import SparseChain
 from steingen_torch.engines.rules import (
     BRIEF_STEPS,
@@ -140,8 +141,10 @@ class _Job:
             dense = live_dense.dense_for(rule, self.pooled, n, grouped)
             live_dense.run_live_dense(batch, dense, None if live_dense.is_default(dense) else True)
         elif isinstance(rule, AnchoredRule):
-            anchored.run_anchored(batch, anchored.anchors_for(rule), np.empty_like(batch.rows))
+            anchored.run_anchored(
+                batch, anchored.anchors_for(rule), np.empty_like(batch.rows), new_places()
+            )
         elif self.sizes.max() <= 64:
             fixed.run_one_word(batch, self.lookup)
         else:
-            fixed.run_wide(batch, self.lookup, np.empty_like(batch.rows))
+            fixed.run_wide(batch, self.lookup, np.empty_like(batch.rows), new_places())
