@@ -120,7 +120,7 @@ def _dense_steps(batch: Batch, lookup: Lookup, count: int, width: int, first_ver
 
 
 @hot_loop
-def _skip_far(
+def _skip_settled(
     block: Array,
     t: int,
     count: int,
@@ -159,7 +159,7 @@ def _sparse_steps(
     gained, t = 0, -1
     locate_block(codes, places, block, count)
     while True:
-        t = _skip_far(
+        t = _skip_settled(
             block, t + 1, count, raw(codes), raw(places), degrees, thresholds, lookup.width
         )
         if t == count:

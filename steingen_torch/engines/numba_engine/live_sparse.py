@@ -267,7 +267,7 @@ def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> 
 
 
 @hot_loop
-def _skip_far(
+def _skip_settled(
     block: Array,
     t: int,
     count: int,
@@ -308,7 +308,7 @@ def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, con
         locate_block(graph.codes, graph.places, graph.block, count)
         t = -1
         while True:
-            t = _skip_far(
+            t = _skip_settled(
                 raw(graph.block), t + 1, count, raw(graph.codes), raw(graph.places), per_common,
                 raw(graph.degrees), raw(graph.groups), table.two_stars, layer, base, flow,
             )  # fmt: skip
