@@ -35,9 +35,9 @@ def code_flip(
 
 @helper
 def worth_coding(n: int, edges: int) -> bool:
-    """Whether that beats reading both rows at each step: if those are long, or rarely meet."""
+    """Whether that beats reading both rows at each step, as timed on random graphs."""
     degree = 2 * edges / max(n, 1)
-    return n > 128 and (100 * degree < n or 8 * degree * degree < n)
+    return n > 128 and (100 * degree) ** 2 < n * (n + 1000)
 
 
 @helper
