@@ -43,14 +43,15 @@ class Lists(NamedTuple):
 
 
 def new_lists(n: int, ports: int, edges: int, classes: int, blocked: int) -> Lists:
+    # NumPy already puts large arrays of edges in huge pages, and fresh ones slow a short call.
     return Lists(
-        entries=aligned_zeros(2 * edges, np.int64),
+        entries=np.empty(2 * edges, np.int64),
         list_starts=aligned_zeros(ports, np.int32),
         order=aligned_zeros(ports, np.int32),
         places=aligned_zeros(ports, np.int32),
         class_starts=np.empty(classes + 2, np.int32),
-        edges=aligned_zeros(pair_set.room_for(n, edges), np.int64),
-        blocked=aligned_zeros(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
+        edges=np.empty(pair_set.room_for(n, edges), np.int64),
+        blocked=np.empty(pair_set.room_for(n, blocked) if blocked else 0, np.int64),
         marks=aligned_zeros(n, np.uint8),
         lost=np.empty(n + 1, np.int32),
         gained=np.empty(n + 1, np.int32),

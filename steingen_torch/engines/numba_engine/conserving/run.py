@@ -72,7 +72,7 @@ def _run_task(job: Job, roles: int, which: np.ndarray, control: np.ndarray) -> N
     classes = min(2 * edges, kinds * n) + kinds
     state = State(
         words=np.zeros(2 * BLOCK, np.uint64),  # with room to read ahead
-        ends=aligned_zeros(2 * edges, np.int32),
+        ends=np.empty(2 * edges, np.int32),
         may_move=np.empty(edges, np.int8),
         degrees=aligned_zeros(max(n, 65), np.int32),  # see one_word.py for vertex 64
         triangles=aligned_zeros(max(n, 65), np.int64),
