@@ -38,10 +38,7 @@ def _steps(graph: Graph) -> Row:
     calls["set-up"]()
     if find_spec("igraph"):
         peer = as_igraph(graph)
-        calls |= {
-            "igraph's set-up": partial(peer.rewire, 1),
-            "igraph": partial(peer.rewire, sweep // 4),
-        }
+        calls |= {"igraph's set-up": partial(peer.rewire, 1), "igraph": partial(peer.rewire, sweep)}
     with threads(1):
         seconds = race(calls, 3, warm_up=False)
     counted, own = census(graph.edge_lists()), seconds["sweep"] - seconds["set-up"]
@@ -56,7 +53,7 @@ def _steps(graph: Graph) -> Row:
         "ns_per_step": 1e9 * own / sweep,
     }
     if "igraph" in seconds:
-        row["igraph_ns_per_trial"] = 4e9 * (seconds["igraph"] - seconds["igraph's set-up"]) / sweep
+        row["igraph_ns_per_trial"] = 1e9 * (seconds["igraph"] - seconds["igraph's set-up"]) / sweep
     return {key: float(value) for key, value in row.items()}
 
 
