@@ -35,7 +35,11 @@ def padded(arrays: list[np.ndarray]) -> list[np.ndarray]:
 
 def hamming(graphs: EdgeLists, others: EdgeLists) -> np.ndarray:
     """As a share of all pairs; ``others`` has one graph, or one for each."""
-    differing = graphs.arc_counts + others.arc_counts - 2 * shared_arcs(graphs, others)
+    return _hamming_given(shared_arcs(graphs, others), graphs, others)
+
+
+def _hamming_given(shared: torch.Tensor, graphs: EdgeLists, others: EdgeLists) -> np.ndarray:
+    differing = graphs.arc_counts + others.arc_counts - 2 * shared
     return (differing.double() / (2 * num_pairs(graphs.sizes)).clamp(min=1)).cpu().numpy()
 
 
@@ -74,7 +78,7 @@ class Reference:
         kept, arcs = shared_arcs(graphs, self.graph).double(), self.graph.arc_counts
         degree_gap = np.subtract(*padded([distributions["degree"], self.distributions["degree"]]))
         values |= {
-            "hamming": hamming(graphs, self.graph),
+            "hamming": _hamming_given(kept, graphs, self.graph),
             "edge_overlap": (kept / arcs).numpy(),
             "new_edges": (
                 (graphs.arc_counts - kept) / graphs.arc_counts.maximum(arcs).clamp(min=1)
