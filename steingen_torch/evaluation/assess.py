@@ -6,14 +6,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.evaluation.comparison import (
-    COSTLY,
-    Measured,
-    Reference,
-    hamming,
-    is_partitioned,
-    padded,
-)
+from steingen_torch.evaluation.comparison import COSTLY, Measured, Reference, hamming, padded
 from steingen_torch.evaluation.construction import by_construction
 from steingen_torch.evaluation.distances import searched_sources
 from steingen_torch.evaluation.metrics import Evaluation, Row
@@ -100,12 +93,10 @@ def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
     return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
 
 
-def _estimates(samples: EdgeLists, observed: list[Graph], costly: int) -> tuple[str, ...]:
+def _estimates(samples: EdgeLists, costly: int) -> tuple[str, ...]:
     notes = []
     if costly < len(samples):
         notes.append(f"Modularity and the spectral distance are over {costly:,} of these samples.")
-    if not all(map(is_partitioned, observed)):
-        notes.append("Modularity is left out, as finding communities is too slow at this size.")
     if sources := searched_sources(samples.num_nodes):
         notes.append(f"Shortest paths are estimated from a sample of {sources} starting vertices.")
     if samples.directed:
@@ -170,5 +161,5 @@ def assess(subject: Subject, max_samples: int | None, seed: int) -> Evaluation:
             p_values,
             {name: held[name] for name in held if name in rows},
         ),
-        *(_estimates(samples, subject.observed, int(costly.sum())), subject.origin),
+        *(_estimates(samples, int(costly.sum())), subject.origin),
     )

@@ -12,12 +12,11 @@ from steingen_torch.graphs.communities import detect_communities
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_arcs
 from steingen_torch.graphs.graph import Graph, stack
 
-__all__ = ["COSTLY", "DISTANCES", "Measured", "Reference", "hamming", "is_partitioned", "padded"]
+__all__ = ["COSTLY", "DISTANCES", "Measured", "Reference", "hamming", "padded"]
 
 COSTLY = ("modularity", "spectral_distance")
 DISTANCES = ("degree_tv", "spectral_distance", "triad_error")  # each is 0 at the observed graph
 _COUNTED_TRIADS = 30  # a rarer class is mostly noise
-_PARTITIONED_EDGES = 2**24
 
 
 class Measured(NamedTuple):
@@ -43,14 +42,6 @@ def _hamming_given(shared: torch.Tensor, graphs: EdgeLists, others: EdgeLists) -
     return (differing.double() / (2 * num_pairs(graphs.sizes)).clamp(min=1)).cpu().numpy()
 
 
-def is_partitioned(graph: Graph) -> bool:
-    """Whether the Louvain method is quick enough on it, and on its samples.
-
-    There is no estimate beyond that: a third of the edges gives a modularity a quarter too low.
-    """
-    return graph.num_edges <= _PARTITIONED_EDGES
-
-
 def _hashes(graphs: EdgeLists) -> np.ndarray:
     hashes = mix(4 * graphs.pair_codes() + (1 if graphs.roles is None else graphs.roles + 1))
     return mix(graphs.sizes).index_add_(0, graphs.owners, hashes).numpy()
@@ -59,7 +50,6 @@ def _hashes(graphs: EdgeLists) -> np.ndarray:
 class Reference:
     def __init__(self, graph: Graph) -> None:
         self.graph, self.summaries = stack([graph]), summaries_for(graph)
-        self.partitioned = is_partitioned(graph)
         self.spectrum = structure.leading_eigenvalues(self.graph)
         batch = Summarised(self.graph)
         self.distributions = batch.distributions()
@@ -91,8 +81,7 @@ class Reference:
                 graphs if costly.all() else graphs[costly.nonzero()[:, 0]],
                 costly.numpy(),
             )
-            if self.partitioned:
-                values["modularity"][chosen] = detect_communities(some)[1]
+            values["modularity"][chosen] = detect_communities(some)[1]
             spectra = (
                 self.spectrum
                 if graphs.pairs is self.graph.pairs

@@ -1,37 +1,38 @@
-"""Communities, by scikit-network's Louvain method. Directions are ignored."""
+"""Communities, by the Louvain method. Directions are ignored."""
+
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.limits import check_fits
+from steingen_torch.graphs.louvain import louvain
 
 __all__ = ["detect_communities"]
 
 _MOST_TRIES, _VERTICES_IN_ALL_TRIES = 5, 2000  # one try can be far from the best on a small graph
 _ROUGH_FROM = 2**18  # vertices
-_BYTES_PER_EDGE = 120  # or per vertex
 
 
-def _louvain(graphs: EdgeLists, seed: int) -> np.ndarray:
-    from scipy import sparse
-    from sknetwork.clustering import Louvain
-
-    # Louvain visits vertices in order, and a file's own order would sway it.
-    count, n = len(graphs), graphs.num_nodes
-    shuffled = np.random.RandomState(seed).permutation(n).astype(np.int32)
-    pairs = torch.from_numpy(shuffled[graphs.pairs.numpy()])
+def _matrix(graphs: EdgeLists, numbers: np.ndarray) -> Any:
+    """The graphs side by side, with their vertices renumbered, each of the same total weight."""
+    pairs = torch.from_numpy(numbers[graphs.pairs.numpy()])
     matrix = EdgeLists(graphs.sizes, graphs.offsets, pairs).sparse_matrix()
-    # Side by side with equal weights, at this resolution, each is partitioned as if it were alone.
-    edges = graphs.edge_counts.numpy()
-    if count > 1:
-        matrix = sparse.diags((1 / np.maximum(edges, 1)).repeat(n)) @ matrix
-    least_gain = 1e-3 if n < _ROUGH_FROM else 1e-2  # for which another pass is made
-    louvain = Louvain(
-        np.count_nonzero(edges), "newman", least_gain, return_probs=False, return_aggregate=False
-    )
-    return louvain.fit_predict(matrix).reshape(count, n)[:, shuffled]
+    if len(graphs) > 1:
+        edges = graphs.edge_counts.numpy()
+        matrix.data /= edges.repeat(2 * edges)
+    return matrix
+
+
+def _partitions(graphs: EdgeLists, seed: int) -> np.ndarray:
+    n = graphs.num_nodes
+    # Louvain visits vertices in order, and a file's own order would sway it.
+    shuffled = np.random.RandomState(seed).permutation(n).astype(np.int32)
+    # At this resolution, each graph is partitioned as if it were alone.
+    resolution = int(graphs.edge_counts.count_nonzero())
+    labels = louvain(_matrix(graphs, shuffled), resolution, 1e-3 if n < _ROUGH_FROM else 1e-2)
+    return labels.reshape(-1, n)[:, shuffled]
 
 
 def _modularities(graphs: EdgeLists, labels: np.ndarray) -> np.ndarray:
@@ -48,10 +49,9 @@ def detect_communities(graphs: EdgeLists) -> tuple[Tensor, np.ndarray]:
     graphs, count, n = graphs.to("cpu"), len(graphs), graphs.num_nodes
     if len(graphs.pairs) == 0:
         return torch.arange(n).repeat(count, 1), np.full(count, np.nan)
-    needed = _BYTES_PER_EDGE * (len(graphs.pairs) + count * n)
-    check_fits("finding communities", needed, "cpu", "pass groups of your own, or use a subgraph")
     tries = [
-        _louvain(graphs, seed) for seed in range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))
+        _partitions(graphs, seed)
+        for seed in range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))
     ]
     scores = np.stack([_modularities(graphs, labels) for labels in tries])
     best = scores.argmax(0), np.arange(count)

@@ -8,7 +8,7 @@ import torch
 from matplotlib.figure import Figure
 
 import steingen_torch as sg
-from steingen_torch.evaluation import assess, comparison
+from steingen_torch.evaluation import assess
 from tests import reference
 
 
@@ -92,16 +92,6 @@ def test_plots_show_the_data_on_the_given_axis():
         sum(len(lines.get_segments()) for lines in axes[2].collections[:2]) == samples[0].sum() / 2
     )
     axes[0].figure.draw_without_rendering()
-
-
-def test_modularity_is_left_out_of_a_huge_graphs_evaluation_which_says_so(monkeypatch):
-    samples = sg.ConservedSteinGen("karate").sample(4, seed=0)
-    whole = sg.evaluate(samples, "karate")
-    monkeypatch.setattr(comparison, "_PARTITIONED_EDGES", 77)
-    result = sg.evaluate(samples, "karate")
-    assert math.isnan(result["modularity"].mean) and whole["modularity"].mean > 0.2
-    assert result["spectral_distance"] == whole["spectral_distance"]
-    assert "Modularity is left out" in repr(result) and "left out" not in repr(whole)
 
 
 def test_a_long_evaluation_is_announced_and_one_beyond_the_memory_is_refused(monkeypatch):

@@ -319,14 +319,6 @@ def test_the_repr_and_the_empty_input():
         sg.ConservedSteinGen(Data(num_nodes=0))
 
 
-def test_communities_beyond_the_free_memory_are_refused_at_once(monkeypatch):
-    monkeypatch.setattr("steingen_torch.graphs.limits.free_bytes", lambda _: 9 * 10**7)
-    vertex = torch.arange(400_000)
-    ring = Data(edge_index=torch.stack([vertex, vertex.roll(1)]), num_nodes=400_000)
-    with pytest.raises(sg.SteinGenError, match="finding communities would need 96 MB"):
-        sg.ConservedSteinGen(ring, communities=True)
-
-
 def test_a_graph_beyond_the_free_memory_is_refused_at_once(monkeypatch):
     monkeypatch.setattr("steingen_torch.graphs.limits.free_bytes", lambda _: 10**7)
     vertex = torch.arange(400_000)

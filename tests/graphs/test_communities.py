@@ -1,0 +1,55 @@
+import networkx as nx
+import numpy as np
+import pytest
+from sknetwork.clustering import Louvain
+
+from steingen_torch.graphs import louvain
+from steingen_torch.graphs.communities import detect_communities
+from steingen_torch.io.inputs import as_graph
+
+GRAPHS = {
+    "planted": nx.planted_partition_graph(12, 25, 0.3, 0.01, seed=0),
+    "hubs": nx.powerlaw_cluster_graph(600, 3, 0.6, seed=0),
+    "pieces": nx.gnm_random_graph(400, 300, seed=0),
+    "grid": nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 20)),
+    "isolated ends": nx.disjoint_union_all(
+        [nx.empty_graph(3), nx.ring_of_cliques(5, 4), nx.star_graph(40), nx.empty_graph(3)]
+    ),
+    "one edge": nx.path_graph(2),
+}
+
+
+def parts(labels):
+    return {frozenset(np.flatnonzero(labels == label).tolist()) for label in set(labels.tolist())}
+
+
+def detected(graph):
+    labels, (score,) = detect_communities(as_graph(graph).edge_lists())
+    return labels[0].numpy(), score
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_partition_is_as_good_as_that_of_networkx_and_numbered_by_size(name):
+    graph = GRAPHS[name]
+    labels, score = detected(graph)
+    assert score == pytest.approx(nx.community.modularity(graph, parts(labels)), abs=1e-12)
+    theirs = nx.community.louvain_communities(graph, seed=0)
+    assert score > nx.community.modularity(graph, theirs) - 0.01
+    sizes = np.bincount(labels).tolist()
+    assert sizes == sorted(sizes, reverse=True) and sizes[-1] > 0
+
+
+@pytest.mark.parametrize("resolution", [1, 3])
+def test_the_levels_give_what_the_librarys_own_class_gives(resolution):
+    # With a power of two of edges no weight is rounded, so that ties fall the same way.
+    matrix = as_graph(nx.gnm_random_graph(500, 1024, seed=1)).edge_lists().sparse_matrix()
+    theirs = Louvain(resolution, "newman").fit_predict(matrix)
+    assert parts(louvain.louvain(matrix, resolution, 1e-3)) == parts(theirs)
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("arcs", [7, 100])
+def test_cutting_a_pass_into_calls_changes_nothing(name, arcs, monkeypatch):
+    whole, _ = detected(GRAPHS[name])
+    monkeypatch.setattr(louvain, "_ARCS_PER_CALL", arcs)
+    assert detected(GRAPHS[name])[0].tolist() == whole.tolist()
