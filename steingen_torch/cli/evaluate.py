@@ -79,6 +79,6 @@ def evaluate(
     path = report or folder[0] / ("comparison.html" if len(folder) > 1 else "report.html")
     named = click.get_current_context().get_parameter_source("test") != ParameterSource.DEFAULT
     given |= {"pairs": int(pairs) if pairs.isdecimal() else pairs, "test": test if named else None}
-    result = write_report([StoredSamples(each) for each in folder], path, **given)
+    result = write_report([StoredSamples(each) for each in folder], path, progress=True, **given)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
     click.echo(f"Report: {path}", err=as_json)

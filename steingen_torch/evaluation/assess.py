@@ -13,6 +13,7 @@ from steingen_torch.evaluation.metrics import Evaluation, Row
 from steingen_torch.evaluation.rewired import rewired
 from steingen_torch.evaluation.subsample import Subject
 from steingen_torch.evaluation.tails import p_value
+from steingen_torch.generators.sampler import progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
@@ -22,6 +23,7 @@ __all__ = ["assess"]
 _EDGES_AT_ONCE = 2**20
 _BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 5e-6  # or per vertex: to measure one large graph
 _COSTLY_SAMPLES, _RANDOM_GRAPHS, _RANDOM_EDGES = 200, 20, 2**16
+_PATIENCE = 2  # seconds, before a progress bar appears
 _DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")
 
 
@@ -51,31 +53,43 @@ def _joined(parts: list[Measured], order: np.ndarray | slice = slice(None)) -> M
 
 
 def _measure(
-    samples: EdgeLists, sources: torch.Tensor, observed: list[Graph], costly: torch.Tensor
+    samples: EdgeLists,
+    sources: torch.Tensor,
+    observed: list[Graph],
+    costly: torch.Tensor,
+    show: bool,
 ) -> tuple[Measured, Measured, Measured, np.ndarray]:
     """The samples; the observed graphs in use; random graphs, and which each stands for."""
-    own, of_samples, of_random, places, stands_for = [], [], [], [], []
-    for number, source in enumerate(used := sources.unique().tolist()):
-        graph, members = observed[source], (sources == source).nonzero()[:, 0]
-        if (samples.sizes[members] != graph.num_nodes).any():
-            raise SteinGenError(
-                f"the samples have {int(samples.sizes[members].max())} vertices, but the "
-                f"observed graph has {graph.num_nodes}"
+    own, of_samples, of_random, places = [], [], [], []
+    used = sources.unique().tolist()
+    counts = [
+        max(min(_RANDOM_GRAPHS // len(used), _RANDOM_EDGES // (observed[source].num_edges + 1)), 1)
+        for source in used
+    ]
+    with progress_bar(
+        len(samples) + len(used) + sum(counts), "measuring", show, _PATIENCE
+    ) as advance:
+        for source, count in zip(used, counts, strict=True):
+            graph, members = observed[source], (sources == source).nonzero()[:, 0]
+            if (samples.sizes[members] != graph.num_nodes).any():
+                raise SteinGenError(
+                    f"the samples have {int(samples.sizes[members].max())} vertices, but the "
+                    f"observed graph has {graph.num_nodes}"
+                )
+            reference = Reference(graph)
+            advance(1)
+            size = _EDGES_AT_ONCE // (int(samples.edge_counts[members].max()) + graph.num_nodes)
+            for part in members.split(max(size, 1)):
+                of_samples.append(reference.measure(samples[part], costly[part]))
+                advance(len(part))
+            of_random.append(
+                reference.measure(rewired(graph, count), torch.ones(count, dtype=torch.bool))
             )
-        reference = Reference(graph)
-        size = max(_EDGES_AT_ONCE // (int(samples.edge_counts[members].max()) + graph.num_nodes), 1)
-        of_samples += [
-            reference.measure(samples[part], costly[part]) for part in members.split(size)
-        ]
-        count = max(min(_RANDOM_GRAPHS // len(used), _RANDOM_EDGES // (graph.num_edges + 1)), 1)
-        of_random.append(
-            reference.measure(rewired(graph, count), torch.ones(count, dtype=torch.bool))
-        )
-        own.append(reference.own)
-        places.append(members)
-        stands_for += [number] * count
-    order = torch.cat(places).argsort().numpy()
-    return _joined(of_samples, order), _joined(own), _joined(of_random), np.array(stands_for)
+            advance(count)
+            own.append(reference.own)
+            places.append(members)
+    order, stands_for = torch.cat(places).argsort().numpy(), np.arange(len(used)).repeat(counts)
+    return _joined(of_samples, order), _joined(own), _joined(of_random), stands_for
 
 
 def _hamming_between(samples: EdgeLists) -> np.ndarray:
@@ -117,13 +131,17 @@ def _check_size(observed: list[Graph]) -> None:
         )
 
 
-def assess(subject: Subject, max_samples: int | None, seed: int) -> Evaluation:
+def assess(
+    subject: Subject, max_samples: int | None, seed: int, show_progress: bool = False
+) -> Evaluation:
     _check_size(subject.observed)
     samples, indices = subject.subsample(max_samples, seed)
     count, sources = len(samples), indices % len(subject.observed)
     costly = torch.zeros(count, dtype=torch.bool)
     costly[np.random.default_rng(seed).permutation(count)[:_COSTLY_SAMPLES]] = True
-    measured, own, random, stands_for = _measure(samples, sources, subject.observed, costly)
+    measured, own, random, stands_for = _measure(
+        samples, sources, subject.observed, costly, show_progress
+    )
     source_of = sources.unique(return_inverse=True)[1].numpy()
 
     rows, errors, baseline, absolute, p_values = {}, {}, {}, {}, {}

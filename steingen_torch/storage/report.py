@@ -10,7 +10,13 @@ from typing import Any
 import torch
 
 from steingen_torch.engines.dispatch import resolve_device
-from steingen_torch.errors import SteinGenError, SteinGenWarning, check_choice, check_path
+from steingen_torch.errors import (
+    SteinGenError,
+    SteinGenWarning,
+    check_choice,
+    check_flag,
+    check_path,
+)
 from steingen_torch.evaluation.assess import assess
 from steingen_torch.evaluation.metrics import Evaluation
 from steingen_torch.evaluation.monte_carlo import draw_null, gkss_test
@@ -52,6 +58,7 @@ def evaluate(
     max_samples: int | None = 10_000,
     seed: int = 0,
     generator: Any = None,
+    progress: bool = False,
 ) -> Evaluation:
     """Compare samples with the observed graph. The result prints as a verdict and a table.
 
@@ -65,6 +72,7 @@ def evaluate(
         seed: For that subsample. (default: 0)
         generator: What made the samples, so that what it fixes can be marked. A dataset knows its
             own. (default: ``None``)
+        progress: Whether to show a progress bar, if the work is long. (default: ``False``)
 
     Example:
         >>> result = sg.evaluate(sg.ConservedSteinGen("karate").sample(100), "karate")
@@ -74,7 +82,7 @@ def evaluate(
     subject = subject_of(_opened(graphs), observed, generator)
     if max_samples == 10_000 and isinstance(subject.source, LazySamples):
         max_samples = max(min(10_000, _EDGES_HELD // _size(subject)), 2)
-    return assess(subject, max_samples, seed)
+    return assess(subject, max_samples, seed, check_flag("progress", progress))
 
 
 def _stored(source: Any) -> StoredSamples | None:
@@ -147,6 +155,7 @@ def _findings(
     statistics: str | None,
     seed: int,
     device: torch.device,
+    progress: bool,
     options: dict[str, Any],
 ) -> Findings:
     lazy = lazy_samples(graphs)
@@ -160,7 +169,9 @@ def _findings(
     else:
         subject = subject_of(graphs, observed, generator)
         size = _size(subject)
-        evaluation = assess(subject, most or min(_EDGES_SUMMARISED // size + 2, 10_000), seed)
+        evaluation = assess(
+            subject, most or min(_EDGES_SUMMARISED // size + 2, 10_000), seed, progress
+        )
     examples, indices = subject.subsample(3 if size < 10**6 else 1, seed)
     sources = indices % max(len(subject.observed), 1)
     like = subject.observed[sources[0]] if subject.observed else None
@@ -245,6 +256,7 @@ def write_report(
     statistics: str | None = None,
     seed: int = 0,
     device: Any = None,
+    progress: bool = False,
     **options: Any,
 ) -> Report:
     """Write the HTML page of ``steingen evaluate``, and return what that command prints.
@@ -253,7 +265,7 @@ def write_report(
         samples: As for :func:`evaluate`. A list of datasets or folders, or a dict of any samples
             by name, puts them side by side.
         path: The HTML file.
-        observed, generator, seed: As for :func:`evaluate`.
+        observed, generator, seed, progress: As for :func:`evaluate`.
         max_samples: (default: 10,000, and 1,000 for the test; fewer for large graphs)
         test: Whether to run a Stein test. (default: unless its null would take many minutes)
         against: ``"agrasst"``, or ``"own"`` for the model that made the samples.
@@ -284,6 +296,7 @@ def write_report(
         statistics,
         seed,
         resolve_device(device),
+        check_flag("progress", progress),
         options,
     )
     report = Report(

@@ -94,6 +94,15 @@ def test_plots_show_the_data_on_the_given_axis():
     axes[0].figure.draw_without_rendering()
 
 
+def test_the_progress_bar_counts_every_graph_that_is_measured(monkeypatch, capsys):
+    monkeypatch.setattr(assess, "_PATIENCE", 0)
+    samples = sg.ConservedSteinGen("karate").sample(4, seed=0)
+    quiet = sg.evaluate(samples, "karate")
+    assert capsys.readouterr().err == ""
+    assert repr(sg.evaluate(samples, "karate", progress=True)) == repr(quiet)
+    assert "| 25/25 [" in capsys.readouterr().err  # with the observed graph and 20 random ones
+
+
 def test_a_long_evaluation_is_announced_and_one_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(assess, "_SECONDS_PER_EDGE", 300 / (78 + 34))
     with pytest.warns(sg.SteinGenWarning, match="roughly 5 minutes for each sample"):
