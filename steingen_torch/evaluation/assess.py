@@ -21,7 +21,7 @@ from steingen_torch.graphs.limits import check_fits
 __all__ = ["assess"]
 
 _EDGES_AT_ONCE = 2**20
-_BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 5e-6  # or per vertex: to measure one large graph
+_BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 1e-5  # or per vertex: to measure one large graph
 _COSTLY_SAMPLES, _RANDOM_GRAPHS, _RANDOM_EDGES = 200, 20, 2**16
 _PATIENCE = 2  # seconds, before a progress bar appears
 _DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")

@@ -1,5 +1,6 @@
 """Communities, by the Louvain method. Directions are ignored."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ __all__ = ["detect_communities"]
 
 _MOST_TRIES, _VERTICES_IN_ALL_TRIES = 5, 2000  # one try can be far from the best on a small graph
 _ROUGH_FROM = 2**18  # vertices
+_ANNOUNCED_FROM = 2**25  # edges
 
 
 def _matrix(graphs: EdgeLists, numbers: np.ndarray) -> Any:
@@ -49,6 +51,8 @@ def detect_communities(graphs: EdgeLists) -> tuple[Tensor, np.ndarray]:
     graphs, count, n = graphs.to("cpu"), len(graphs), graphs.num_nodes
     if len(graphs.pairs) == 0:
         return torch.arange(n).repeat(count, 1), np.full(count, np.nan)
+    if len(graphs.pairs) >= _ANNOUNCED_FROM:
+        logging.getLogger("steingen_torch").info("finding communities takes minutes at this size")
     tries = [
         _partitions(graphs, seed)
         for seed in range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))

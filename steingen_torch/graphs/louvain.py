@@ -13,30 +13,35 @@ __all__ = ["louvain"]
 
 _LEAST_LEVEL_GAIN = 1e-3  # in modularity, for which another level is tried
 _ARCS_PER_CALL = 2**22  # Ctrl-C has to wait for the kernel
+_ONE_PASS = np.inf  # as the gain for which the kernel would make another
+
+
+def _one_pass(matrix: Any, volumes: np.ndarray, labels: np.ndarray, resolution: float) -> float:
+    """Move each vertex to its best community, in place. Returns the gain in modularity."""
+    from sknetwork.clustering.louvain_core import optimize_core
+
+    # Summed afresh, since 32 bits lose a small vertex that joins a huge community.
+    own, totals = volumes.astype(np.float32), np.bincount(labels, volumes)
+    # A community's three sums lie side by side: its volumes out and in, and the kernel's tally.
+    sums = np.stack([totals, totals, np.zeros_like(totals)], axis=1, dtype=np.float32)
+    weights = (matrix.data, own, own, *sums.T, matrix.diagonal())
+    starts, gain = matrix.indptr, 0.0
+    cuts = [*starts[starts.searchsorted(range(0, matrix.nnz, _ARCS_PER_CALL))], matrix.nnz]
+    for first, last in pairwise(cuts):
+        rows = starts.clip(first, last)  # the other rows are empty, so their vertices stay
+        gain += optimize_core(labels, matrix.indices, rows, *weights, resolution, _ONE_PASS)[1]
+    return gain
 
 
 def _moved(
-    matrix: Any, volumes: np.ndarray, resolution: float, least_gain: float
+    matrix: Any, volumes: np.ndarray, labels: np.ndarray, resolution: float, least_gain: float
 ) -> tuple[np.ndarray, float]:
-    """Move vertices until a pass gains little: their labels, and the gain in modularity."""
-    from sknetwork.clustering.louvain_core import optimize_core
-
-    starts, own = matrix.indptr, volumes.astype(np.float32)
-    labels = np.arange(len(own), dtype=starts.dtype)
-    # A community's three sums share a cache line: its volumes out and in, and the kernel's tally.
-    sums = np.stack([own, own, np.zeros_like(own)], axis=1)
-    weights = (matrix.data, own, own, *sums.T, matrix.diagonal())
-    cuts = [*starts[starts.searchsorted(range(0, matrix.nnz, _ARCS_PER_CALL))], matrix.nnz]
+    """Make passes until one gains little: the new labels, numbered from 0, and the whole gain."""
+    labels = labels.astype(matrix.indices.dtype)
     gains: list[float] = []
     while not gains or gains[-1] > least_gain:
-        # Clipping empties the other rows, whose vertices then stay. No gain earns a second pass.
-        parts = (starts.clip(*ends) for ends in pairwise(cuts))
-        moves = (
-            optimize_core(labels, matrix.indices, part, *weights, resolution, np.inf)
-            for part in parts
-        )
-        gains.append(sum(gain for _, gain in moves))
-    return np.unique(labels, return_inverse=True)[1].astype(starts.dtype), sum(gains)
+        gains.append(_one_pass(matrix, volumes, labels, resolution))
+    return np.unique(labels, return_inverse=True)[1].astype(labels.dtype), sum(gains)
 
 
 def _merged(matrix: Any, labels: np.ndarray) -> Any:
@@ -49,6 +54,16 @@ def _merged(matrix: Any, labels: np.ndarray) -> Any:
     return members @ sparse.csr_matrix(to_communities, shape=members.shape[::-1])
 
 
+def _levels(matrix: Any, volumes: np.ndarray, resolution: float, least_gain: float) -> np.ndarray:
+    communities = np.arange(len(volumes))
+    while True:
+        labels, gain = _moved(matrix, volumes, np.arange(len(volumes)), resolution, least_gain)
+        communities = labels[communities]
+        if gain <= _LEAST_LEVEL_GAIN:
+            return communities
+        matrix, volumes = _merged(matrix, labels), np.bincount(labels, volumes)
+
+
 def louvain(matrix: Any, resolution: float, least_gain: float) -> np.ndarray:
     """Each vertex's community, the largest first. ``least_gain`` earns a level another pass.
 
@@ -56,10 +71,8 @@ def louvain(matrix: Any, resolution: float, least_gain: float) -> np.ndarray:
     """
     matrix.data /= matrix.data.sum(dtype=np.float64)
     volumes = (matrix @ np.ones(matrix.shape[0], np.float32)).astype(np.float64)
-    communities = np.arange(len(volumes))
-    while True:
-        labels, gain = _moved(matrix, volumes, resolution, least_gain)
-        communities = labels[communities]
-        if gain <= _LEAST_LEVEL_GAIN:
-            return np.argsort(-np.bincount(communities), kind="stable").argsort()[communities]
-        matrix, volumes = _merged(matrix, labels), np.bincount(labels, volumes)
+    labels = _levels(matrix, volumes, resolution, least_gain)
+    # The first merges are blind, and no level undoes them: where communities are large, that loses
+    # up to half of the modularity. So single vertices move once more.
+    labels, _ = _moved(matrix, volumes, labels, resolution, least_gain)
+    return np.argsort(-np.bincount(labels), kind="stable").argsort()[labels]

@@ -44,7 +44,17 @@ def test_the_levels_give_what_the_librarys_own_class_gives(resolution):
     # With a power of two of edges no weight is rounded, so that ties fall the same way.
     matrix = as_graph(nx.gnm_random_graph(500, 1024, seed=1)).edge_lists().sparse_matrix()
     theirs = Louvain(resolution, "newman").fit_predict(matrix)
-    assert parts(louvain.louvain(matrix, resolution, 1e-3)) == parts(theirs)
+    matrix /= matrix.nnz
+    assert parts(louvain._levels(matrix, matrix.sum(1).A1, resolution, 1e-3)) == parts(theirs)
+
+
+def test_large_sparse_communities_are_recovered():
+    graph = nx.planted_partition_graph(8, 1000, 0.012, 0.001, seed=0)
+    planted = nx.community.modularity(graph, graph.graph["partition"])
+    assert detected(graph)[1] == pytest.approx(planted, abs=0.005)
+    plain = Louvain(1, "newman", shuffle_nodes=True, random_state=0)
+    plain.fit(as_graph(graph).edge_lists().sparse_matrix())
+    assert nx.community.modularity(graph, parts(plain.labels_)) < planted - 0.02
 
 
 @pytest.mark.parametrize("name", GRAPHS)
