@@ -32,12 +32,12 @@ def padded(arrays: list[np.ndarray]) -> list[np.ndarray]:
     return [np.pad(array, ((0, 0), (0, width - array.shape[1]))) for array in arrays]
 
 
-def hamming(graphs: EdgeLists, others: EdgeLists) -> np.ndarray:
-    """As a share of all pairs; ``others`` has one graph, or one for each."""
-    return _hamming_given(shared_arcs(graphs, others), graphs, others)
+def hamming(graphs: EdgeLists, others: EdgeLists, shared: torch.Tensor | None = None) -> np.ndarray:
+    """As a share of all pairs; ``others`` has one graph, or one for each.
 
-
-def _hamming_given(shared: torch.Tensor, graphs: EdgeLists, others: EdgeLists) -> np.ndarray:
+    ``shared`` is their ``shared_arcs``, if those are already counted.
+    """
+    shared = shared_arcs(graphs, others) if shared is None else shared
     differing = graphs.arc_counts + others.arc_counts - 2 * shared
     return (differing.double() / (2 * num_pairs(graphs.sizes)).clamp(min=1)).cpu().numpy()
 
@@ -68,7 +68,7 @@ class Reference:
         kept, arcs = shared_arcs(graphs, self.graph).double(), self.graph.arc_counts
         degree_gap = np.subtract(*padded([distributions["degree"], self.distributions["degree"]]))
         values |= {
-            "hamming": _hamming_given(kept, graphs, self.graph),
+            "hamming": hamming(graphs, self.graph, kept),
             "edge_overlap": (kept / arcs).numpy(),
             "new_edges": (
                 (graphs.arc_counts - kept) / graphs.arc_counts.maximum(arcs).clamp(min=1)

@@ -40,7 +40,7 @@ __all__ = [
 
 STREAMING = "stream the samples to disk with SteinGenDataset or `steingen generate`"
 _EDGES_PER_BATCH = 2**21
-_SECONDS_PER_STEP = 25e-9  # from 7 to 47 ns were measured
+_SECONDS_PER_STEP = 25e-9  # from 10 to 34 ns were measured on large graphs
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,21 @@ class Run:
     progress: Progress = lambda done: None
 
 
+class _Bar(tqdm):
+    @property
+    def format_dict(self) -> dict[str, Any]:
+        return super().format_dict | {"whole": int(self.n + 1e-3)}  # fractions add up inexactly
+
+
 @contextmanager
 def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterator[Progress]:
     """A bar that is told of fractions of an item, and counts whole ones."""
     if not show:
         yield lambda done: None
         return
-    layout = "{l_bar}{bar}| {n:,.0f}/{total:,} [{elapsed}<{remaining}]"
+    layout = "{l_bar}{bar}| {whole:,}/{total:,} [{elapsed}<{remaining}]"
     pause = 0.1 if sys.stderr and sys.stderr.isatty() else 2  # spare log files
-    with tqdm(
+    with _Bar(
         total=max(total, 1), desc=label, delay=delay, bar_format=layout, mininterval=pause
     ) as bar:
         yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))

@@ -45,25 +45,29 @@ def _counts(graphs: EdgeLists, sources: EdgeLists) -> dict[str, np.ndarray]:
     if graphs.directed:
         arcs = graphs.arc_counts.numpy()
         counts = {"arcs": arcs, "mutual pairs": arcs - edges, "triangles": triangles}
-    kept = shared_arcs(graphs, sources) / sources.arc_counts.clamp(min=1)
+    shared = shared_arcs(graphs, sources)
     return counts | {
-        "Hamming distance / pairs": hamming(graphs, sources),
-        "share of edges kept": kept.numpy(),
+        "Hamming distance / pairs": hamming(graphs, sources, shared),
+        "share of edges kept": (shared / sources.arc_counts.clamp(min=1)).numpy(),
     }
 
 
 def _comparison(samples: StoredSamples) -> str:
     observed = stack(samples.observed)
     per_graph = int(observed.edge_counts.max()) + observed.num_nodes
-    shown = min(len(samples), 10_000, max(_SUMMARISED_EDGES // per_graph, 2))
+    at_once = max(min(_SUMMARISED_EDGES // per_graph, 10_000), 1)
+    shown = min(len(samples), max(at_once, 2))
     sources = samples.drawn_as(torch.arange(shown)) % len(observed)
-    truths = _counts(observed, observed)
-    rows = [
-        [
-            name,
-            *map(show_number, (truths[name][sources.numpy()].mean(), column.mean(), column.std())),
-        ]
-        for name, column in _counts(samples.read(range(shown)), observed[sources]).items()
+    parts = [
+        _counts(
+            samples.read(part.tolist()), observed[sources[part]] if len(observed) > 1 else observed
+        )
+        for part in torch.arange(shown).split(at_once)
     ]
+    rows = []
+    for name, truths in _counts(observed, observed).items():
+        column = np.concatenate([part[name] for part in parts])
+        figures = (truths[sources.numpy()].mean(), column.mean(), column.std())
+        rows.append([name, *map(show_number, figures)])
     scope = f"\n(over the first {shown:,} graphs)" * (shown < samples.manifest.num_samples)
     return text_table([["", "observed", "generated mean", "std"], *rows]) + scope

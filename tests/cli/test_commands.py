@@ -6,9 +6,11 @@ from pathlib import Path
 import networkx as nx
 import pytest
 import torch
+from tqdm import tqdm
 
 import steingen_torch as sg
 from steingen_torch.cli import main, options
+from steingen_torch.generators.sampler import progress_bar
 from steingen_torch.io.formats.detect import FORMATS
 
 JOBS = sorted((Path(__file__).parents[2] / "configs" / "jobs").glob("*.toml"))
@@ -42,6 +44,21 @@ def test_generate_prints_progress_throughput_and_a_comparison(steingen):
     )
     assert torch.equal(sg.to_adjacency(sg.SteinGenDataset("set")), samples)
     assert "Nothing to generate" in steingen("generate", "karate", "--out=set")[1]
+
+
+@pytest.mark.parametrize("graphs", [["karate"], ["karate", "florentine"]])
+def test_large_samples_are_compared_one_by_one_with_the_same_result(graphs, steingen, monkeypatch):
+    job = ("generate", *graphs, "--method=conserved", "--samples=2", "--seed=0", "--out=set")
+    together = steingen(*job)[1].split("\n\n")[1]
+    monkeypatch.setattr("steingen_torch.storage.summary._SUMMARISED_EDGES", 1)
+    assert "share of edges kept" in together and steingen(*job)[1].split("\n\n")[1] == together
+
+
+def test_the_progress_bar_counts_only_finished_samples(capsys):
+    with progress_bar(2, "sampling", True) as advance:
+        advance(0.7)
+        tqdm.write("a warning redraws the bar", sys.stderr)
+        assert "| 0/2 [" in capsys.readouterr().err.split("redraws")[1]
 
 
 def test_selection_groups_and_several_files(steingen):
