@@ -8,10 +8,11 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from tests.release import surface
+from tests.release import pickled, seeded, surface
+from tests.release.record import DATASETS, EXTENDED, RECORDS, VERSION_2
 
-RELEASES = {path.stem: json.loads(path.read_text()) for path in surface.RECORDS.glob("*.json")}
-VERSION_1 = surface.RECORDS.parent / "version_1"
+RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("*.json")}
+VERSION_1 = RECORDS.parent / "version_1"
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -43,13 +44,14 @@ def test_released_flags_keep_their_meaning(release):
     ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["checksums"]]
 )
 def test_a_seed_gives_the_released_graphs(release, name):
-    assert surface.checksum(surface.SEEDED[name]()) == RELEASES[release]["checksums"][name]
+    assert seeded.checksum(seeded.SEEDED[name]()) == RELEASES[release]["checksums"][name]
 
 
 @each_release
-def test_released_pickles_load_and_work(release):
-    objects = pickle.loads((surface.RECORDS / f"{release}.pickle").read_bytes())
-    used = {name: surface.use(value) for name, value in objects.items()}
+def test_released_pickles_load_and_work(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(VERSION_2, tmp_path / "datasets"))
+    objects = pickle.loads((RECORDS / f"{release}.pickle").read_bytes())
+    used = {name: pickled.use(value) for name, value in objects.items()}
     assert used == RELEASES[release]["pickled"] and all(map(repr, objects.values()))
 
 
@@ -65,3 +67,19 @@ def test_version_1_opens_and_extends(encoding, tmp_path):
     extended = sg.to_adjacency(sg.SteinGenDataset(root, generator, 6))
     assert torch.equal(extended[:3], expected)
     assert torch.equal(extended, generator.sample(6, seed=dataset.seed, device="cpu"))
+
+
+@pytest.mark.parametrize("name", DATASETS)
+@pytest.mark.parametrize("by", ["its stored generator", "a new generator"])
+def test_version_2_opens_and_extends(name, by, tmp_path):
+    root = shutil.copytree(VERSION_2 / name, tmp_path / "set")
+    stored, extended = RELEASES["4d3afc1"]["datasets"][name]
+    assert seeded.checksum(seeded.edges_of(sg.SteinGenDataset(root))) == stored
+    generator = DATASETS[name]() if by == "a new generator" else None
+    dataset = sg.SteinGenDataset(root, generator, EXTENDED, resume=True)
+    assert seeded.checksum(seeded.edges_of(dataset)) == extended
+
+
+def test_version_2_keeps_names_and_attributes():
+    observed = sg.SteinGenDataset(VERSION_2 / "communities").observed
+    assert observed.vertex_names[9:11] == ["v9", "v10"] and observed.kind[9:11] == ["a", "b"]
