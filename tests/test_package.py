@@ -7,8 +7,8 @@ import steingen_torch as sg
 
 ROOT = Path(sg.__file__).parent
 LAYERS = [
-    *("errors", "native", "graphs", "io", "engines", "generators", "evaluation", "storage", "pyg"),
-    *("experiments", "benchmarks", "cli"),
+    *("errors", "native", "graphs", "io", "engines", "generators", "evaluation", "storage"),
+    *("workflows", "pyg", "experiments", "benchmarks", "cli"),
 ]
 
 

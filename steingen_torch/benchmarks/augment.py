@@ -16,7 +16,7 @@ from torch_geometric.nn import GCN, GIN, global_add_pool
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, race
 from steingen_torch.benchmarks.workloads import random_graph
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.outputs import pyg_graph
+from steingen_torch.graphs.convert.outputs import pyg_graph
 from steingen_torch.io.inputs import as_graph
 from steingen_torch.pyg.rewire_transform import RewireEdges
 from steingen_torch.pyg.transform import SteinGenAugment

@@ -13,13 +13,13 @@ import torch
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
 from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph, drawing, e2st
-from steingen_torch.evaluation.triads import CONNECTED_TRIADS
+from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.inputs import as_graphs
 from steingen_torch.io.read import read_graph
-from steingen_torch.storage.report import evaluate
+from steingen_torch.workflows.report import evaluate
 
 __all__ = ["run"]
 

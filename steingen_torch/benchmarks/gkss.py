@@ -8,7 +8,7 @@ from torch import Tensor
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
 from steingen_torch.benchmarks.workloads import e2st
-from steingen_torch.evaluation.stein import gkss
+from steingen_torch.evaluation.stein.statistic import gkss
 from steingen_torch.generators.ergm import ERGM
 
 __all__ = ["run"]

@@ -8,8 +8,8 @@ from pathlib import PurePath
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race, threads
 from steingen_torch.benchmarks.workloads import drawing, ergmx_chain, has_ergmx, random_graph
 from steingen_torch.generators.anchored import AnchoredSteinGen
+from steingen_torch.generators.core.glauber import GlauberGenerator, default_steps
 from steingen_torch.generators.ergm import ERGM
-from steingen_torch.generators.glauber import GlauberGenerator, default_steps
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.edge_lists import num_pairs
 from steingen_torch.graphs.graph import Graph

@@ -18,7 +18,7 @@ import psutil
 import torch
 
 from steingen_torch.errors import SteinGenError, SteinGenWarning
-from steingen_torch.evaluation.tables import show_number, text_table
+from steingen_torch.evaluation.display.tables import show_number, text_table
 
 __all__ = [
     "Row",

@@ -11,9 +11,9 @@ import numpy as np
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race, threads
 from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph, drawing
 from steingen_torch.generators.conserved import ConservedSteinGen
-from steingen_torch.graphs.census import census
 from steingen_torch.graphs.edge_lists import shared_edges
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.measures.census import census
 from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["run"]

@@ -15,9 +15,9 @@ from steingen_torch.engines.rules import Chains, FixedTable, LiveTable, Recounte
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.engines.torch_engine.run import run_recounting
 from steingen_torch.generators.anchored import AnchoredSteinGen
+from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.core.sampler import model_of
 from steingen_torch.generators.ergm import ERGM
-from steingen_torch.generators.glauber import GlauberGenerator
-from steingen_torch.generators.sampler import model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import shared_edges

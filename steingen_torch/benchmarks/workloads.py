@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from steingen_torch.generators.base import Generator
+from steingen_torch.generators.core.base import Generator
+from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.generators.ergm import ERGM
-from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.graphs.convert.outputs import listed_edges
 from steingen_torch.graphs.graph import Graph, simplify
-from steingen_torch.graphs.outputs import listed_edges
 from steingen_torch.io.inputs import as_graph
 from steingen_torch.native.jit import Array, kernel
 

@@ -9,11 +9,11 @@ import torch
 from steingen_torch.benchmarks.measure import Settings, Tables, race
 from steingen_torch.benchmarks.workloads import drawing, e2st
 from steingen_torch.generators.conserved import ConservedSteinGen
-from steingen_torch.generators.sampler import sampler_of
-from steingen_torch.storage.job import generate
-from steingen_torch.storage.plan import new_manifest
-from steingen_torch.storage.request import Request
-from steingen_torch.storage.shards import shard_tensors, write_shard
+from steingen_torch.generators.core.sampler import sampler_of
+from steingen_torch.storage.format.shards import shard_tensors, write_shard
+from steingen_torch.storage.jobs.job import generate
+from steingen_torch.storage.jobs.plan import new_manifest
+from steingen_torch.storage.jobs.request import Request
 
 __all__ = ["run"]
 

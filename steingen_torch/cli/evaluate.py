@@ -73,8 +73,8 @@ def evaluate(
 
     Several datasets of one graph are put side by side.
     """
-    from steingen_torch.storage.report import write_report
     from steingen_torch.storage.samples import StoredSamples
+    from steingen_torch.workflows.report import write_report
 
     path = report or folder[0] / ("comparison.html" if len(folder) > 1 else "report.html")
     named = click.get_current_context().get_parameter_source("test") != ParameterSource.DEFAULT

@@ -52,7 +52,7 @@ def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> No
     csv       one table of sample, source, target and edge attributes
     parquet   the same table, with its types
     """
-    from steingen_torch.storage import export as formats
+    from steingen_torch.storage.export import files as formats
     from steingen_torch.storage.samples import StoredSamples
 
     if out and click.get_current_context().get_parameter_source("kind") == ParameterSource.DEFAULT:

@@ -163,9 +163,9 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     graph = graph or tuple(from_file.get("graph", ()))  # click 8.2.0 does not do this itself
     if not graph and not (out / "manifest.json").exists():
         raise SteinGenError("no GRAPH was given; try: steingen generate karate --out out/karate")
-    from steingen_torch.storage import job
-    from steingen_torch.storage.request import Request
-    from steingen_torch.storage.team import launched_team
+    from steingen_torch.storage.jobs import job
+    from steingen_torch.storage.jobs.request import Request
+    from steingen_torch.storage.jobs.team import launched_team
 
     reading, count = take_read_options(given), given.pop("samples")
     named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
@@ -190,6 +190,6 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
             click.echo("\nFinished shards are kept; run the same command to go on.", err=True)
             raise
     if team.rank == 0 and not quiet:
-        from steingen_torch.storage.summary import summary
+        from steingen_torch.workflows.job_summary import summary
 
         click.echo(summary(out, count, outcome))

@@ -25,7 +25,7 @@ def info(graph: tuple[str, ...], statistics: str, as_json: bool, **given: Any) -
 
     GRAPH is a file, - for standard input, or a name, as for `generate`.
     """
-    from steingen_torch.storage.facts import as_text, facts_about
+    from steingen_torch.workflows.info import as_text, facts_about
 
     facts = facts_about(graph, take_read_options(given), statistics)
     click.echo(json.dumps(facts) if as_json else as_text(facts))

@@ -12,18 +12,18 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, suggestion, warn
-from steingen_torch.evaluation.summaries import (
+from steingen_torch.evaluation.display.tables import label, show_number, show_share, wrapped
+from steingen_torch.evaluation.measures.summaries import (
     HOMOPHILY,
     Summarised,
     Summary,
     homophily,
     summaries_for,
 )
-from steingen_torch.evaluation.tables import label, show_number, show_share, wrapped
-from steingen_torch.evaluation.tails import ALTERNATIVES, p_value
+from steingen_torch.evaluation.nulls.tails import ALTERNATIVES, p_value
 from steingen_torch.generators.conserved import ConservedSteinGen
-from steingen_torch.generators.sampler import progress_bar, sampler_of
-from steingen_torch.graphs.convert import SIDES
+from steingen_torch.generators.core.sampler import progress_bar, sampler_of
+from steingen_torch.graphs.convert.objects import SIDES
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph, stack

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steingen_torch.errors import check_choice
-from steingen_torch.evaluation.comparison import DISTANCES
-from steingen_torch.evaluation.construction import Origin
-from steingen_torch.evaluation.tables import label, show_number, text_table, wrapped
-from steingen_torch.evaluation.verdict import show_gap, verdict
+from steingen_torch.evaluation.display.tables import label, show_number, text_table, wrapped
+from steingen_torch.evaluation.fidelity.comparison import DISTANCES
+from steingen_torch.evaluation.fidelity.construction import Origin
+from steingen_torch.evaluation.fidelity.verdict import show_gap, verdict
 
 __all__ = ["SHARES", "Evaluation", "Row"]
 

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import SteinGenError, check_flag, check_integer, check_number, warn
-from steingen_torch.evaluation.stein import Design, stein_statistics
-from steingen_torch.generators.glauber import GlauberGenerator
-from steingen_torch.generators.sampler import Model, model_of
+from steingen_torch.evaluation.stein.statistic import Design, stein_statistics
+from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.core.sampler import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import stack

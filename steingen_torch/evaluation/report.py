@@ -6,11 +6,17 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from steingen_torch.evaluation import plots
+from steingen_torch.evaluation.display import plots
+from steingen_torch.evaluation.display.tables import (
+    label,
+    show_number,
+    show_share,
+    text_table,
+    wrapped,
+)
+from steingen_torch.evaluation.fidelity.verdict import show_gap
 from steingen_torch.evaluation.metrics import SHARES, Evaluation
 from steingen_torch.evaluation.monte_carlo import SteinTest
-from steingen_torch.evaluation.tables import label, show_number, show_share, text_table, wrapped
-from steingen_torch.evaluation.verdict import show_gap
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 

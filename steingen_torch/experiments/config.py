@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, suggestion
-from steingen_torch.evaluation.kernels import KERNELS
+from steingen_torch.evaluation.stein.kernels import KERNELS
 from steingen_torch.generators.registry import METHODS, OPTIONS, check_options
 from steingen_torch.io.networks import DOWNLOADS
 from steingen_torch.io.toml import check_keys, read_toml

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from steingen_torch.evaluation.plots import plain_text
-from steingen_torch.evaluation.tables import label
+from steingen_torch.evaluation.display.plots import plain_text
+from steingen_torch.evaluation.display.tables import label
 from steingen_torch.experiments.aggregate import Cell, Results
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.runner import OBSERVED, paper_model

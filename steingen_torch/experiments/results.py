@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from steingen_torch.evaluation.tables import label, show_number
+from steingen_torch.evaluation.display.tables import label, show_number
 from steingen_torch.experiments.aggregate import Cell, Results, aggregate
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.figures import draw_figure

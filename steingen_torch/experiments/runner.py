@@ -12,16 +12,16 @@ import torch
 
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import SteinGenError, SteinGenWarning
-from steingen_torch.evaluation.assess import assess
+from steingen_torch.evaluation.fidelity.assess import assess
+from steingen_torch.evaluation.fidelity.subsample import subject_of
 from steingen_torch.evaluation.monte_carlo import Null, gkss_test
-from steingen_torch.evaluation.selection import best_indices
-from steingen_torch.evaluation.subsample import subject_of
+from steingen_torch.evaluation.stein.selection import best_indices
 from steingen_torch.experiments.config import COEFFICIENTS, SUMMARIES, TRUE_MODEL, Config, Entry
 from steingen_torch.generators import registry
-from steingen_torch.generators.base import Generator
+from steingen_torch.generators.core.base import Generator
+from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.core.sampler import progress_bar, sampler_of
 from steingen_torch.generators.ergm import ERGM
-from steingen_torch.generators.glauber import GlauberGenerator
-from steingen_torch.generators.sampler import progress_bar, sampler_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph

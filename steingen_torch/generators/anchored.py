@@ -8,10 +8,10 @@ from torch import Tensor
 from steingen_torch.engines.logistic import ONE
 from steingen_torch.engines.rules import AnchoredRule
 from steingen_torch.errors import check_number
-from steingen_torch.generators.anchored_fit import fit_weights
-from steingen_torch.generators.base import State, fitted
-from steingen_torch.generators.glauber import GlauberGenerator
-from steingen_torch.graphs.change import PairView, vertex_triangles
+from steingen_torch.generators.core.base import State, fitted
+from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.fitting.anchored import fit_weights
+from steingen_torch.graphs.measures.change import PairView, vertex_triangles
 from steingen_torch.io.inputs import as_observed
 
 __all__ = ["AnchoredSteinGen"]

@@ -20,19 +20,23 @@ from steingen_torch.errors import (
     check_number,
     warn,
 )
-from steingen_torch.generators.bands import band_slack
-from steingen_torch.generators.base import State, fitted
-from steingen_torch.generators.chains import ChainGenerator
-from steingen_torch.generators.conserved_length import default_length
-from steingen_torch.generators.constraints import checked_pairs, fixed_edges, vertex_groups
-from steingen_torch.generators.sampler import Run
-from steingen_torch.generators.sides import loses_sides
-from steingen_torch.graphs.communities import detect_communities
+from steingen_torch.generators.conserving.bands import band_slack
+from steingen_torch.generators.conserving.constraints import (
+    checked_pairs,
+    fixed_edges,
+    vertex_groups,
+)
+from steingen_torch.generators.conserving.length import default_length
+from steingen_torch.generators.core.base import State, fitted
+from steingen_torch.generators.core.chains import ChainGenerator
+from steingen_torch.generators.core.sampler import Run
+from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, opposite, shared_edges
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.groups import crossed
 from steingen_torch.graphs.limits import check_fits
+from steingen_torch.graphs.measures.communities import detect_communities
 from steingen_torch.graphs.sorting import sort_edges
 from steingen_torch.io.inputs import as_graphs
 

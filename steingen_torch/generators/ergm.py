@@ -10,15 +10,15 @@ from torch import Tensor
 
 from steingen_torch.engines.rules import FixedTable
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, check_number
-from steingen_torch.generators import ergm_fit
-from steingen_torch.generators.base import State, fitted
-from steingen_torch.generators.glauber import GlauberGenerator, default_steps
-from steingen_torch.generators.health import FAITHFUL
-from steingen_torch.graphs.change import PairView
+from steingen_torch.generators.core.base import State, fitted
+from steingen_torch.generators.core.glauber import GlauberGenerator, default_steps
+from steingen_torch.generators.core.health import FAITHFUL
+from steingen_torch.generators.fitting import ergm as ergm_fit
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import check_pair_vertices
+from steingen_torch.graphs.measures.change import PairView
 from steingen_torch.io.inputs import as_observations
 
 __all__ = ["ERGM"]

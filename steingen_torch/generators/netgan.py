@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from steingen_torch.generators.base import State
-from steingen_torch.generators.scored import ScoredGenerator
+from steingen_torch.generators.core.base import State
+from steingen_torch.generators.core.scored import ScoredGenerator
 
 __all__ = ["NetGAN"]
 

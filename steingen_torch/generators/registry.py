@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from steingen_torch.errors import SteinGenError, check_choice
 
 if TYPE_CHECKING:
-    from steingen_torch.generators.base import Generator, State
+    from steingen_torch.generators.core.base import Generator, State
     from steingen_torch.graphs.graph import Graph
 
 __all__ = ["METHODS", "OPTIONS", "build", "check_options", "takes_whole_graphs"]

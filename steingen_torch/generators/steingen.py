@@ -7,16 +7,16 @@ from torch import Tensor
 
 from steingen_torch.engines.rules import table_counts, table_rule
 from steingen_torch.errors import check_integer, warn
-from steingen_torch.generators.glauber import GlauberGenerator
-from steingen_torch.generators.sampler import Run
-from steingen_torch.generators.sides import loses_sides
-from steingen_torch.graphs.change import PairView
+from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.core.sampler import Run
+from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.graphs.groups import group_numbers, labelings
 from steingen_torch.graphs.listed_statistics import (
     ListedStatistics,
     StatisticsLike,
     chosen_statistics,
 )
+from steingen_torch.graphs.measures.change import PairView
 from steingen_torch.io.inputs import as_observations
 
 __all__ = ["SteinGen"]

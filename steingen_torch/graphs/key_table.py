@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of, ranges
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.graphs.listed_statistics import ListedStatistics
+from steingen_torch.graphs.measures.change import PairView
 
 __all__ = ["KeyTable", "bytes_to_count", "count_table"]
 

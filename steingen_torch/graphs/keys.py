@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import check_choice
-from steingen_torch.graphs.change import PairView
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.graphs.measures.change import PairView
 
 __all__ = ["SETS", "KeyCounts", "Statistics", "count_keys"]
 

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
-from steingen_torch.graphs.change import common_neighbours
 from steingen_torch.graphs.keys import SETS, Statistics
+from steingen_torch.graphs.measures.change import common_neighbours
 
 __all__ = ["ListedStatistics", "StatisticsLike", "chosen_statistics"]
 

@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_flag
-from steingen_torch.graphs.convert import is_instance, is_marked_directed
+from steingen_torch.graphs.convert.objects import is_instance, is_marked_directed
+from steingen_torch.graphs.convert.outputs import by_source, networkx_graphs, pyg_graphs
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_fits
-from steingen_torch.graphs.outputs import by_source, networkx_graphs, pyg_graphs
 from steingen_torch.io.inputs import as_edge_lists, as_graphs, convert_all, device_of, is_collection
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.utils.data import Subset
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.graphs.convert import Converted, convert, is_instance
+from steingen_torch.graphs.convert.objects import Converted, convert, is_instance
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices

@@ -18,7 +18,9 @@ from steingen_torch.errors import (
     check_number,
     warn,
 )
-from steingen_torch.graphs.convert import SIDES, WEIGHT, attribute_column, edge_column
+from steingen_torch.graphs.convert.names import edge_key, vertex_key
+from steingen_torch.graphs.convert.objects import SIDES, WEIGHT, attribute_column, edge_column
+from steingen_torch.graphs.convert.outputs import pyg_graph
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import (
     Graph,
@@ -29,8 +31,6 @@ from steingen_torch.graphs.graph import (
     take,
     unite_vertices,
 )
-from steingen_torch.graphs.names import edge_key, vertex_key
-from steingen_torch.graphs.outputs import pyg_graph
 from steingen_torch.io import networks
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
 from steingen_torch.io.formats.detect import FORMATS, parse

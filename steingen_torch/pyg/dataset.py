@@ -12,16 +12,16 @@ import torch
 from torch_geometric.data import Data, Dataset
 
 from steingen_torch.errors import SteinGenError, check_path
-from steingen_torch.generators.base import Generator
-from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.generators.core.base import Generator
+from steingen_torch.generators.core.sampler import sampler_of
+from steingen_torch.graphs.convert.outputs import by_source, pyg_edges, pyg_graph
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import LazySamples, SomeSamples, lazy_samples
-from steingen_torch.graphs.outputs import by_source, pyg_edges, pyg_graph
 from steingen_torch.io.inputs import as_edge_lists
-from steingen_torch.storage.job import generate
-from steingen_torch.storage.request import Request
+from steingen_torch.storage.jobs.job import generate
+from steingen_torch.storage.jobs.request import Request
 from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["SteinGenDataset"]

@@ -15,8 +15,8 @@ from torch_geometric.datasets.graph_generator import GraphGenerator
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_integer
-from steingen_torch.generators.base import Generator
-from steingen_torch.generators.sampler import sampler_of
+from steingen_torch.generators.core.base import Generator
+from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import Graph
 

@@ -14,14 +14,14 @@ from steingen_torch.errors import check_number
 from steingen_torch.graphs.devices import CPU, ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_vertices
-from steingen_torch.pyg.arguments import (
+from steingen_torch.pyg.augment.arguments import (
     boundaries,
     check_batch,
     checked_edges,
     forbidden_pairs,
     vertex_groups,
 )
-from steingen_torch.pyg.columns import pair_up
+from steingen_torch.pyg.augment.columns import pair_up
 
 __all__ = ["rewire", "rewire_edges"]
 

@@ -12,7 +12,7 @@ from torch_geometric.transforms import BaseTransform
 from steingen_torch.errors import SteinGenError, check_number, warn
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.groups import crossed
-from steingen_torch.pyg.arguments import (
+from steingen_torch.pyg.augment.arguments import (
     checked_edges,
     forbidden_in,
     forbidden_pairs,

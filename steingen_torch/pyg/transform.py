@@ -16,7 +16,7 @@ from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
-from steingen_torch.pyg.arguments import (
+from steingen_torch.pyg.augment.arguments import (
     forbidden_in,
     forbidden_pairs,
     labels_in,
@@ -25,9 +25,9 @@ from steingen_torch.pyg.arguments import (
     show,
     vertex_groups,
 )
-from steingen_torch.pyg.augment import check_sweeps, resample, unbatch
-from steingen_torch.pyg.edge_values import carry_over, check_fill, edge_axes
-from steingen_torch.pyg.splice import Unbatched
+from steingen_torch.pyg.augment.edge_values import carry_over, check_fill, edge_axes
+from steingen_torch.pyg.augment.splice import Unbatched
+from steingen_torch.pyg.resample import check_sweeps, resample, unbatch
 
 __all__ = ["SteinGenAugment"]
 

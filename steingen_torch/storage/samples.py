@@ -10,13 +10,20 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_integer
 from steingen_torch.generators import registry
-from steingen_torch.generators.base import Generator
+from steingen_torch.generators.core.base import Generator
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.lazy import LazySamples
-from steingen_torch.storage.checked_files import digest, read_tensors
+from steingen_torch.storage.format.checked_files import digest, read_tensors
+from steingen_torch.storage.format.recipe import restore_graphs, restore_parameters, with_prefix
+from steingen_torch.storage.format.shards import (
+    Shard,
+    column_of,
+    decode,
+    open_shard,
+    shard_path,
+    survey,
+)
 from steingen_torch.storage.manifest import TENSORS, Manifest
-from steingen_torch.storage.recipe import restore_graphs, restore_parameters, with_prefix
-from steingen_torch.storage.shards import Shard, column_of, decode, open_shard, shard_path, survey
 
 __all__ = ["StoredSamples", "stored_tensors"]
 

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 import steingen_torch as sg
 from steingen_torch.cli import main, options
-from steingen_torch.generators.sampler import progress_bar
+from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.io.formats.detect import FORMATS
 
 JOBS = sorted((Path(__file__).parents[2] / "configs" / "jobs").glob("*.toml"))
@@ -50,7 +50,7 @@ def test_generate_prints_progress_throughput_and_a_comparison(steingen):
 def test_large_samples_are_compared_one_by_one_with_the_same_result(graphs, steingen, monkeypatch):
     job = ("generate", *graphs, "--method=conserved", "--samples=2", "--seed=0", "--out=set")
     together = steingen(*job)[1].split("\n\n")[1]
-    monkeypatch.setattr("steingen_torch.storage.summary._SUMMARISED_EDGES", 1)
+    monkeypatch.setattr("steingen_torch.workflows.job_summary._SUMMARISED_EDGES", 1)
     assert "share of edges kept" in together and steingen(*job)[1].split("\n\n")[1] == together
 
 

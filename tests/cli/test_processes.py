@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.storage import job, plan
+from steingen_torch.storage.jobs import job, plan
 
 COUNT, STEPS = 320, 1_000_000
 JOB = [

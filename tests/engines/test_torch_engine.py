@@ -8,8 +8,8 @@ import steingen_torch as sg
 from steingen_torch.engines.rules import LiveTable
 from steingen_torch.engines.torch_engine import run as engine
 from steingen_torch.engines.torch_engine.state import Start
-from steingen_torch.graphs.change import common_neighbours
 from steingen_torch.graphs.keys import Statistics
+from steingen_torch.graphs.measures.change import common_neighbours
 from tests import reference
 from tests.variants import VARIANTS
 

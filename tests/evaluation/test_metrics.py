@@ -8,7 +8,7 @@ import torch
 from matplotlib.figure import Figure
 
 import steingen_torch as sg
-from steingen_torch.evaluation import assess
+from steingen_torch.evaluation.fidelity import assess
 from tests import reference
 
 

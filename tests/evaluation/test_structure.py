@@ -8,9 +8,9 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.evaluation import distances
-from steingen_torch.evaluation.rewired import rewired
-from steingen_torch.graphs import census
+from steingen_torch.evaluation.fidelity.rewired import rewired
+from steingen_torch.evaluation.measures import distances
+from steingen_torch.graphs.measures import census
 from steingen_torch.io.inputs import as_edge_lists, as_graphs
 from tests.reference import adjacency
 

@@ -5,7 +5,8 @@ import networkx as nx
 import pytest
 
 from steingen_torch.experiments.config import Config
-from steingen_torch.generators import anchored_fit, ergm_fit
+from steingen_torch.generators.fitting import anchored as anchored_fit
+from steingen_torch.generators.fitting import ergm as ergm_fit
 from tests.variants import mostly_slow
 
 CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))

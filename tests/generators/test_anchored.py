@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.generators import anchored_fit
+from steingen_torch.generators.fitting import anchored as anchored_fit
 from tests import reference
 from tests.variants import anchored_with_random_weights
 

@@ -11,7 +11,7 @@ from torch_geometric.data import Data
 
 import steingen_torch as sg
 from steingen_torch.engines import conserving
-from steingen_torch.generators.conserved_length import longest
+from steingen_torch.generators.conserving.length import longest
 from tests import reference
 from tests.reference import adjacency, edge_set
 

@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.generators.glauber import default_steps
-from steingen_torch.generators.health import diagnose
+from steingen_torch.generators.core.glauber import default_steps
+from steingen_torch.generators.core.health import diagnose
 from tests import reference
 
 START = frozenset({(0, 1), (1, 2), (2, 3), (3, 4), (1, 3)})

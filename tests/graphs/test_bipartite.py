@@ -2,8 +2,8 @@ import networkx as nx
 import numpy as np
 import torch
 
-from steingen_torch.graphs.bipartite import two_sides
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.measures.bipartite import two_sides
 
 
 def test_two_sides_are_the_parities_of_the_distances_from_each_components_first_vertex():

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from sknetwork.clustering import Louvain
 
-from steingen_torch.graphs import louvain
-from steingen_torch.graphs.communities import detect_communities
+from steingen_torch.graphs.measures import louvain
+from steingen_torch.graphs.measures.communities import detect_communities
 from steingen_torch.io.inputs import as_graph
 
 GRAPHS = {

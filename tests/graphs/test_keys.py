@@ -5,8 +5,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from steingen_torch.graphs import change, keys
+from steingen_torch.graphs import keys
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.measures import change
 from tests import reference
 
 

@@ -23,7 +23,7 @@ from scipy import sparse
 from torch_geometric.data import Batch, Data
 
 import steingen_torch as sg
-from steingen_torch.graphs.names import vertex_key
+from steingen_torch.graphs.convert.names import vertex_key
 from steingen_torch.io import source
 from steingen_torch.io.formats import detect
 

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.pyg.splice import ACROSS, DIRECTED, Unbatched
+from steingen_torch.pyg.augment.splice import ACROSS, DIRECTED, Unbatched
 
 
 def _codes(first: Tensor, second: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from torch_geometric.transforms import AddSelfLoops
 
 import steingen_torch as sg
 from steingen_torch.generators import anchored
-from steingen_torch.storage import plan
+from steingen_torch.storage.jobs import plan
 from tests import reference
 
 

@@ -13,7 +13,7 @@ from torch_geometric.transforms import RandomLinkSplit, ToSparseTensor, ToUndire
 from torch_geometric.utils import to_undirected
 
 import steingen_torch as sg
-from steingen_torch.graphs import convert
+from steingen_torch.graphs.convert import objects as convert
 
 both = pytest.mark.parametrize(
     "transform", [sg.SteinGenAugment(1, "E"), sg.RewireEdges(0.5)], ids=["augment", "rewire"]

@@ -16,7 +16,8 @@ from torch_geometric.utils import is_undirected
 import steingen_torch as sg
 from steingen_torch.engines.torch_engine import run as torch_engine
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.pyg import augment, splice
+from steingen_torch.pyg import resample as augment
+from steingen_torch.pyg.augment import splice
 from tests import reference
 from tests.pyg import plain_splice
 from tests.variants import mostly_slow

@@ -10,7 +10,7 @@ from torch_geometric.loader import DataLoader
 
 import steingen_torch as sg
 from steingen_torch.generators import conserved
-from steingen_torch.storage import job, plan
+from steingen_torch.storage.jobs import job, plan
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
 import steingen_torch as sg
-from steingen_torch.storage import export
+from steingen_torch.storage.export import files as export
 
 quiet = pytest.mark.filterwarnings("error::steingen_torch.SteinGenWarning")
 

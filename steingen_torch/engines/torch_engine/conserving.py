@@ -7,8 +7,8 @@ from steingen_torch.engines import conserving
 from steingen_torch.engines.conserving import CLASS_DRAWS, ConservingRule, clustering_weights
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.stream import halves, mix, words
-from steingen_torch.graphs.change import common_neighbours
 from steingen_torch.graphs.edge_lists import offsets_of
+from steingen_torch.graphs.measures.change import common_neighbours
 
 __all__ = ["ConservingChains"]
 

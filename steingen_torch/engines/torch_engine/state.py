@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from steingen_torch.graphs.change import common_neighbours
+from steingen_torch.graphs.measures.change import common_neighbours
 
 __all__ = ["DenseChains", "Pair", "Start"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert import check_matrix, matrix_entries
+from steingen_torch.graphs.convert.objects import check_matrix, matrix_entries
 from steingen_torch.io.entries import Entries, FormatError, two_mode
 from steingen_torch.io.source import check_size
 

@@ -1,0 +1,1 @@
+"""Compare samples with the observed graph, and say what that shows."""

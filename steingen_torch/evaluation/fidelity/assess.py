@@ -1,0 +1,189 @@
+"""Measure samples, and pool the measures into an evaluation."""
+
+import math
+
+import numpy as np
+import torch
+
+from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.evaluation.fidelity.comparison import (
+    COSTLY,
+    Measured,
+    Reference,
+    hamming,
+    padded,
+)
+from steingen_torch.evaluation.fidelity.construction import by_construction
+from steingen_torch.evaluation.fidelity.rewired import rewired
+from steingen_torch.evaluation.fidelity.subsample import Subject
+from steingen_torch.evaluation.measures.distances import searched_sources
+from steingen_torch.evaluation.metrics import Evaluation, Row
+from steingen_torch.evaluation.nulls.tails import p_value
+from steingen_torch.generators.core.sampler import progress_bar
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.limits import check_fits
+
+__all__ = ["assess"]
+
+_EDGES_AT_ONCE = 2**20
+_BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 1e-5  # or per vertex: to measure one large graph
+_COSTLY_SAMPLES, _RANDOM_GRAPHS, _RANDOM_EDGES = 200, 20, 2**16
+_PATIENCE = 2  # seconds, before a progress bar appears
+_DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")
+
+
+def _mean(values: np.ndarray) -> float:
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if len(defined) else math.nan
+
+
+def _row(observed: float, values: np.ndarray) -> Row:
+    defined = values[~np.isnan(values)]
+    std = float((defined - defined[0]).std(ddof=1)) if len(defined) > 1 else math.nan
+    return Row(observed, _mean(values), std, len(values) - len(defined))
+
+
+def _joined(parts: list[Measured], order: np.ndarray | slice = slice(None)) -> Measured:
+    """With the measures that all of them have."""
+    names = [name for name in parts[0].values if all(name in part.values for part in parts)]
+    return Measured(
+        {name: np.concatenate([part.values[name] for part in parts])[order] for name in names},
+        {
+            kind: np.concatenate(padded([part.distributions[kind] for part in parts]))[order]
+            for kind in parts[0].distributions
+        },
+        np.concatenate([part.labelled for part in parts])[order],
+        np.concatenate([part.unlabelled for part in parts])[order],
+    )
+
+
+def _measure(
+    samples: EdgeLists,
+    sources: torch.Tensor,
+    observed: list[Graph],
+    costly: torch.Tensor,
+    show: bool,
+) -> tuple[Measured, Measured, Measured, np.ndarray]:
+    """The samples; the observed graphs in use; random graphs, and which each stands for."""
+    own, of_samples, of_random, places = [], [], [], []
+    used = sources.unique().tolist()
+    counts = [
+        max(min(_RANDOM_GRAPHS // len(used), _RANDOM_EDGES // (observed[source].num_edges + 1)), 1)
+        for source in used
+    ]
+    with progress_bar(
+        len(samples) + len(used) + sum(counts), "measuring", show, _PATIENCE
+    ) as advance:
+        for source, count in zip(used, counts, strict=True):
+            graph, members = observed[source], (sources == source).nonzero()[:, 0]
+            if (samples.sizes[members] != graph.num_nodes).any():
+                raise SteinGenError(
+                    f"the samples have {int(samples.sizes[members].max())} vertices, but the "
+                    f"observed graph has {graph.num_nodes}"
+                )
+            reference = Reference(graph)
+            advance(1)
+            size = _EDGES_AT_ONCE // (int(samples.edge_counts[members].max()) + graph.num_nodes)
+            for part in members.split(max(size, 1)):
+                of_samples.append(reference.measure(samples[part], costly[part]))
+                advance(len(part))
+            of_random.append(
+                reference.measure(rewired(graph, count), torch.ones(count, dtype=torch.bool))
+            )
+            advance(count)
+            own.append(reference.own)
+            places.append(members)
+    order, stands_for = torch.cat(places).argsort().numpy(), np.arange(len(used)).repeat(counts)
+    return _joined(of_samples, order), _joined(own), _joined(of_random), stands_for
+
+
+def _hamming_between(samples: EdgeLists) -> np.ndarray:
+    count = len(samples)
+    if count == 1 or (samples.sizes != samples.num_nodes).any():
+        return np.full(count, np.nan)
+    size = max(_EDGES_AT_ONCE // (int(samples.edge_counts.max()) + samples.num_nodes), 1)
+    parts = torch.arange(count).split(size)
+    return np.concatenate([hamming(samples[part], samples[(part + 1) % count]) for part in parts])
+
+
+def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
+    """The mean absolute error: as a share of the truth where that is not 0, and as it is."""
+    gaps = np.where(np.isclose(values, truths, rtol=1e-12, atol=1e-12), 0, np.abs(values - truths))
+    return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
+
+
+def _estimates(samples: EdgeLists, costly: int) -> tuple[str, ...]:
+    notes = []
+    if costly < len(samples):
+        notes.append(f"Modularity and the spectral distance are over {costly:,} of these samples.")
+    if sources := searched_sources(samples.num_nodes):
+        notes.append(f"Shortest paths are estimated from a sample of {sources} starting vertices.")
+    if samples.directed:
+        notes.append(
+            "Only the arcs, mutual pairs, reciprocity, triads and overlaps heed direction."
+        )
+    return tuple(notes)
+
+
+def _check_size(observed: list[Graph]) -> None:
+    edges, size = max((graph.num_edges, graph.num_edges + graph.num_nodes) for graph in observed)
+    check_fits(f"evaluating {edges:,} edges", _BYTES_PER_EDGE * size, "cpu", "use a subgraph")
+    # A sample, the observed graph and a random one are the least that is measured.
+    if (minutes := _SECONDS_PER_EDGE * size / 60) * 3 > 10:
+        warn(
+            f"evaluating will take roughly {minutes:.0f} minutes for each sample, and twice that "
+            "for the graphs that they are compared with"
+        )
+
+
+def assess(
+    subject: Subject, max_samples: int | None, seed: int, show_progress: bool = False
+) -> Evaluation:
+    _check_size(subject.observed)
+    samples, indices = subject.subsample(max_samples, seed)
+    count, sources = len(samples), indices % len(subject.observed)
+    costly = torch.zeros(count, dtype=torch.bool)
+    costly[np.random.default_rng(seed).permutation(count)[:_COSTLY_SAMPLES]] = True
+    measured, own, random, stands_for = _measure(
+        samples, sources, subject.observed, costly, show_progress
+    )
+    source_of = sources.unique(return_inverse=True)[1].numpy()
+
+    rows, errors, baseline, absolute, p_values = {}, {}, {}, {}, {}
+    for name in (name for name in measured.values if name not in _DIVERSITY):
+        seen = costly.numpy() if name in COSTLY else slice(None)
+        values, truths = measured.values[name][seen], own.values[name][source_of][seen]
+        rows[name] = _row(_mean(own.values[name]), values)
+        errors[name], of_samples = _errors(values, truths)
+        baseline[name], of_random = _errors(random.values[name], own.values[name][stands_for])
+        absolute[name] = (of_samples, of_random)
+        gaps = np.where(np.isclose(values, truths, rtol=1e-9), 0, values - truths)
+        gaps = gaps[~np.isnan(gaps)]
+        p_values[name] = p_value(0, gaps, "two-sided") if len(gaps) else math.nan
+
+    per_sample = measured.values | {"hamming_between": _hamming_between(samples)}
+    for name, observed in zip(_DIVERSITY, (0.0, math.nan, 1.0, 0.0), strict=True):
+        rows[name] = _row(observed, per_sample[name])
+    shares = {
+        "distinct": len(np.unique(measured.labelled)) / count,
+        "distinct_unlabelled": len(np.unique(measured.unlabelled)) / count,
+        "novel_unlabelled": float(np.isin(measured.unlabelled, own.unlabelled, invert=True).mean()),
+    }
+    rows |= {name: Row(math.nan, share, math.nan, 0) for name, share in shares.items()}
+    distributions = {}
+    for kind, of_each in measured.distributions.items():
+        first, rest = padded([own.distributions[kind], of_each])
+        distributions[kind] = (first.mean(0), rest)
+    held = by_construction(subject.origin, subject.observed)
+    return Evaluation(
+        *(count, len(subject.source), samples.num_nodes, per_sample, rows, distributions),
+        *(
+            errors,
+            baseline,
+            absolute,
+            p_values,
+            {name: held[name] for name in held if name in rows},
+        ),
+        *(_estimates(samples, int(costly.sum())), subject.origin),
+    )

@@ -1,0 +1,1 @@
+"""Summaries of each graph of a batch."""

@@ -1,0 +1,1 @@
+"""The parts of a Monte Carlo test against a null model."""

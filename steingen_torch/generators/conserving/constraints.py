@@ -1,0 +1,72 @@
+"""What a user tells the conserving rule of one graph: its groups, and pairs to leave alone."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import SteinGenError
+from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.graph import Graph, simplify
+from steingen_torch.graphs.groups import crossed, group_numbers, labelings
+from steingen_torch.graphs.measures.bipartite import two_sides
+
+__all__ = ["checked_pairs", "fixed_edges", "vertex_groups"]
+
+
+def vertex_groups(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
+    """The given groups, crossed with the sides that the graph declares or is said to have."""
+    n = graph.num_nodes
+    numberings = [
+        group_numbers(each, n, rows=True) for each in labelings(groups, graph.attributes, n)
+    ]
+    declared = graph.attributes.get(SIDES)
+    if isinstance(declared, list | tuple) or getattr(declared, "shape", ())[:1] == (n,):
+        try:
+            numberings.append(group_numbers(declared, n))
+        except SteinGenError as error:
+            raise SteinGenError(
+                f"the attribute {SIDES!r} must give each vertex's side: {error}"
+            ) from None
+    elif bipartite:
+        if (sides := two_sides(graph.edge_lists())) is None:
+            raise SteinGenError("the graph is not bipartite: it has a cycle of odd length")
+        numberings.append(sides)
+    return group_numbers(crossed(numberings), n) if numberings else None
+
+
+def checked_pairs(name: str, pairs: Any, num_nodes: int) -> Tensor | None:
+    """``pairs`` as int64 [2, k] on the CPU: each once, the lower vertex first, and sorted."""
+    if pairs is None:
+        return None
+    try:
+        array = pairs.detach().cpu().numpy() if isinstance(pairs, Tensor) else np.asarray(pairs)
+    except (ValueError, TypeError):
+        array = np.asarray(None)
+    if array.size == 0:
+        return None
+    if array.ndim != 2 or len(array) != 2 or array.dtype.kind not in "iu":
+        raise SteinGenError(
+            f"{name} must be vertex numbers of shape [2, k], as an edge_index is, "
+            f"not {array.dtype} of shape {list(array.shape)}"
+        )
+    if array.min() < 0 or array.max() >= num_nodes:
+        outside = array.min() if array.min() < 0 else array.max()
+        raise SteinGenError(f"{name} names vertex {outside}, but there are {num_nodes} vertices")
+    return simplify(num_nodes, array[0], array[1])[0].T.long().contiguous()
+
+
+def fixed_edges(graph: Graph, fixed: Tensor | None, forbidden: Tensor | None) -> Tensor:
+    """bool [E]. An edge on a forbidden pair could not come back, so it must not leave."""
+    n, held = graph.num_nodes, torch.zeros(graph.num_edges, dtype=torch.bool)
+    codes = graph.pairs[:, 0].long() * n + graph.pairs[:, 1]
+    for pairs in (fixed, forbidden):
+        if pairs is not None:
+            held |= torch.isin(codes, pairs[0] * n + pairs[1])
+    if fixed is not None and len(absent := fixed.T[~torch.isin(fixed[0] * n + fixed[1], codes)]):
+        raise SteinGenError(
+            f"fixed names the pair {tuple(absent[0].tolist())}, which is no edge of the graph; "
+            "to keep a pair empty, list it in forbidden"
+        )
+    return held

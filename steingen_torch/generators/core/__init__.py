@@ -1,0 +1,1 @@
+"""What generators share: their base classes, their sampler and their names."""

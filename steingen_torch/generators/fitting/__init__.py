@@ -1,0 +1,1 @@
+"""How the fitted generators find their parameters."""

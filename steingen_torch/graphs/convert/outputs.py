@@ -1,0 +1,157 @@
+"""Batches of graphs as PyG and networkx objects."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import torch
+
+from steingen_torch.errors import SteinGenError
+from steingen_torch.graphs.convert.objects import DIRECTED, WEIGHT
+from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.graphs.graph import Graph, take
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from torch_geometric.data import Data
+
+__all__ = [
+    "as_list",
+    "by_source",
+    "listed_edges",
+    "networkx_graphs",
+    "plain_name",
+    "pyg_edges",
+    "pyg_graph",
+    "pyg_graphs",
+]
+
+_Item = TypeVar("_Item")
+
+
+def _check_like(graphs: EdgeLists, like: Graph | None) -> None:
+    if like is not None and (graphs.sizes != like.num_nodes).any():
+        raise SteinGenError(
+            f"the graphs have {graphs.num_nodes} vertices, but `like` has {like.num_nodes}"
+        )
+
+
+def edge_values(like: Graph | None, origins: torch.Tensor | None) -> dict[str, Any]:
+    """The attributes of some arcs, given the observed arc that each was."""
+    if like is None or origins is None:
+        return {}
+    rows = origins.cpu().numpy()
+    return {key: take(column, rows) for key, column in (like.edge_attributes or {}).items()}
+
+
+def _for_pyg(key: str, column: Any, device: torch.device) -> Any:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "bif":
+        plain = key == WEIGHT or column.dtype == np.float64
+        column = torch.from_numpy(column.astype(np.float32) if plain else column)
+    return column.to(device) if isinstance(column, torch.Tensor) else column
+
+
+def pyg_edges(graphs: EdgeLists, like: Graph | None) -> Iterator[dict[str, Any]]:
+    """For each graph: its ``edge_index``, and what goes with it."""
+    arcs, origins = graphs.traced_arcs()
+    columns = {
+        key: _for_pyg(key, column, graphs.device)
+        for key, column in edge_values(like, origins).items()
+    }
+    for start, stop in pairwise(offsets_of(graphs.arc_counts).tolist()):
+        yield (
+            {"edge_index": arcs[:, start:stop].contiguous()}
+            | {key: column[start:stop] for key, column in columns.items()}
+            | ({DIRECTED: True} if graphs.directed else {})
+        )
+
+
+def pyg_graphs(graphs: EdgeLists, like: Graph | None) -> list["Data"]:
+    """One ``Data`` a graph, on the graphs' device. They share the tensors of ``like``."""
+    from torch_geometric.data import Data
+
+    _check_like(graphs, like)
+    shared: dict[str, Any] = {}
+    if like is not None:
+        shared = {
+            key: value.to(graphs.device) if isinstance(value, torch.Tensor) else value
+            for key, value in like.attributes.items()
+        }
+        if like.names is not None:
+            shared["vertex_names"] = like.names
+    return [
+        Data(num_nodes=size, **shared | edges)
+        for edges, size in zip(pyg_edges(graphs, like), graphs.sizes.tolist(), strict=True)
+    ]
+
+
+def by_source(
+    convert: Callable[[EdgeLists, Graph | None], Iterable[_Item]],
+    graphs: EdgeLists,
+    likes: Sequence[Graph],
+    indices: torch.Tensor,
+) -> list[_Item]:
+    """Convert the sample with index i like the graph i mod c."""
+    if len(likes) < 2:
+        return list(convert(graphs, likes[0] if likes else None))
+    sources = indices.cpu() % len(likes)
+    items: dict[int, _Item] = {}
+    for source in sources.unique().tolist():
+        places = (sources == source).nonzero()[:, 0]
+        items.update(zip(places.tolist(), convert(graphs[places], likes[source]), strict=True))
+    return [items[place] for place in range(len(graphs))]
+
+
+def as_list(column: Any) -> list[Any]:
+    return column.tolist() if hasattr(column, "tolist") else list(column)
+
+
+def plain_name(key: str) -> str:
+    """An edge attribute's name outside PyG."""
+    return "weight" if key == WEIGHT else key
+
+
+def listed_edges(
+    graphs: EdgeLists, like: Graph | None
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """Each arc, or each undirected edge once: its graph, its two vertices, and its attributes."""
+    graphs = graphs.to("cpu")
+    if not graphs.directed:
+        return graphs.owners.numpy(), graphs.pairs.numpy(), edge_values(like, graphs.origins)
+    arcs, origins = graphs.traced_arcs()
+    return (
+        torch.repeat_interleave(graphs.arc_counts).numpy(),
+        arcs.T.numpy(),
+        edge_values(like, origins),
+    )
+
+
+def pyg_graph(graph: Graph) -> "Data":
+    return pyg_graphs(graph.edge_lists(), graph)[0]
+
+
+def networkx_graphs(graphs: EdgeLists, like: Graph | None) -> list["nx.Graph"]:
+    import networkx as nx
+
+    _check_like(graphs, like)
+    names = list(range(graphs.num_nodes)) if like is None else like.labels
+    columns = {
+        key: as_list(value)
+        for key, value in ({} if like is None else like.attributes).items()
+        if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
+        and len(value) == len(names)
+    }
+    vertices = [
+        (name, {key: column[v] for key, column in columns.items() if column[v] is not None})
+        for v, name in enumerate(names)
+    ]
+    results = [(nx.DiGraph if graphs.directed else nx.Graph)() for _ in range(len(graphs))]
+    for graph, size in zip(results, graphs.sizes.tolist(), strict=True):
+        graph.add_nodes_from(vertices[:size])
+    owners, ends, values = listed_edges(graphs, like)
+    of_edges = {plain_name(key): as_list(column) for key, column in values.items()}
+    for row, (owner, (i, j)) in enumerate(zip(owners.tolist(), ends.tolist(), strict=True)):
+        own = {key: column[row] for key, column in of_edges.items() if column[row] is not None}
+        results[owner].add_edges_from([(names[i], names[j], own)])
+    return results

@@ -1,0 +1,1 @@
+"""Counts and partitions of finished graphs."""

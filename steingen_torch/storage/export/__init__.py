@@ -1,0 +1,1 @@
+"""A stored dataset in the formats of other programs."""

@@ -1,0 +1,1 @@
+"""Plan a dataset, and generate what its folder lacks."""

@@ -1,0 +1,166 @@
+"""Turn a request into a manifest, or hold it against the manifest that a folder already has."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.evaluation.stein.selection import best_indices
+from steingen_torch.generators import registry
+from steingen_torch.generators.core.sampler import Run, Sampler
+from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.storage.format.checked_files import digest
+from steingen_torch.storage.format.recipe import (
+    describe_graphs,
+    describe_parameters,
+    restore_graphs,
+    restore_parameters,
+)
+from steingen_torch.storage.jobs.request import Request
+from steingen_torch.storage.manifest import Manifest
+
+__all__ = ["DifferentJob", "check_count", "check_same_job", "new_manifest"]
+
+# A shard is what a crash loses and what memory holds, so both its steps and its edges are bounded.
+_SHARD_GRAPHS, _SHARD_EDGES = 10_000, 2**22
+_SHARD_STEPS, _SHARD_AT_LEAST = {1: 4 * 10**9, 2: 2**28}, {1: 16, 2: 1}  # by format version
+_BY_FIDELITY = "selection_by_fidelity"
+
+
+class DifferentJob(SteinGenError):
+    """The folder holds another job than the one asked for."""
+
+
+def check_count(num_samples: int | None) -> int:
+    if num_samples is None:
+        raise SteinGenError("a new dataset needs num_samples")
+    return check_integer("num_samples", num_samples, least=1, most=10**10)
+
+
+def _shard_size(sampler: Sampler, run: Run, version: int) -> int:
+    edges = sampler.typical_edges() + 1
+    steps = run.steps or (sampler.num_nodes**2 if version == 1 else 128 * edges)
+    size = min(_SHARD_GRAPHS, _SHARD_STEPS[version] // steps, _SHARD_EDGES // edges)
+    return max(size, _SHARD_AT_LEAST[version])
+
+
+def new_manifest(
+    request: Request, earlier: Manifest | None = None
+) -> tuple[Manifest, dict[str, Tensor]]:
+    """Fits the generator, and makes the selection if one is asked for."""
+    count = check_count(
+        request.default_samples if request.num_samples is None else request.num_samples
+    )
+    if (graphs := request.graphs(earlier)) is None:
+        raise SteinGenError("no graph was given, and the folder holds none to go on with")
+    sampler = request.build(graphs, earlier)
+    run = request.run(sampler, request.seed, request.steps)
+    # The older format is written wherever it is enough, so that its readers still read it.
+    version = 2 if registry.takes_whole_graphs(sampler.method) else 1
+    fields, tensors = describe_graphs(sampler.observed, version)
+    parameters, held = describe_parameters(sampler.parameters())
+    tensors |= held | {f"state.{name}": value for name, value in sampler.state_dict().items()}
+    if request.select_by and request.candidates is None:
+        raise SteinGenError("--select-by needs --candidates")
+    if request.select_by == "fidelity":
+        tensors[_BY_FIDELITY] = torch.ones(1, dtype=torch.bool)
+    if request.candidates is not None:
+        tensors["selection"] = best_indices(
+            sampler,
+            count,
+            request.candidates,
+            run,
+            request.progress,
+            by=request.select_by or "stein",
+        ).clone()
+    manifest = Manifest(
+        num_samples=count,
+        num_nodes=sampler.num_nodes,
+        shard_size=_shard_size(sampler, run, version),
+        method=sampler.method,
+        parameters=parameters,
+        seed=run.seed,
+        steps=run.steps,
+        candidates=request.candidates,
+        tensors_sha256=digest(tensors, ""),
+        version=version,
+        **fields,
+    )
+    return manifest, tensors
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _comparable(item) for key, item in value.items()}
+    if hasattr(value, "dtype"):
+        tensor = value if isinstance(value, Tensor) else torch.from_numpy(value)
+        # Release 0.1 stored as float64 the Python floats that now become float32.
+        return [digest({"": tensor.float() if tensor.dtype == torch.float64 else tensor}, "")]
+    return value
+
+
+def _aspects(graphs: list[Graph]) -> dict[str, list[Any]]:
+    return {
+        "the observed graph": [
+            [g.num_nodes, _comparable(g.pairs), _comparable(g.roles)] for g in graphs
+        ],
+        "the vertex names": [graph.names for graph in graphs],
+        "the vertex features": [_comparable(graph.attributes) for graph in graphs],
+        "the edge attributes": [_comparable(graph.edge_attributes) for graph in graphs],
+    }
+
+
+def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> list[Graph]:
+    """The graphs as they would come back from this dataset."""
+    if graphs and stored and manifest.version == 1:
+        # Release 0.1 read the sides of no file, and gave fewer names a prefix.
+        old, kept = stored[0].attributes, {}
+        for key, value in graphs[0].attributes.items():
+            if key != SIDES or key in old:
+                kept[key if key in old else key.removeprefix("vertex_")] = value
+        graphs = [replace(graphs[0], attributes=kept), *graphs[1:]]
+    fields, tensors = describe_graphs(graphs, manifest.version)
+    size = max((graph.num_nodes for graph in graphs), default=0)
+    return restore_graphs(replace(manifest, num_nodes=size, **fields), tensors)
+
+
+def check_same_job(
+    root: Path, manifest: Manifest, tensors: dict[str, Tensor], request: Request
+) -> None:
+    def compare(name: str, stored: Any, asked: Any) -> None:
+        stored, asked = _comparable(stored), _comparable(asked)
+        if json.dumps(stored, sort_keys=True) != json.dumps(asked, sort_keys=True):
+            is_long = isinstance(stored, list) or isinstance(asked, list)
+            raise DifferentJob(
+                f"{root} holds a dataset with different parameters: it differs in {name}"
+                f"{'' if is_long else f' ({stored!r}, not {asked!r})'}. "
+                "Nothing was changed; choose another folder, or leave that out to go on as stored"
+            )
+
+    compare("the method", manifest.method, request.method_for(manifest))
+    graphs = restore_graphs(manifest, tensors)
+    if (asked := request.graphs(manifest)) is not None:
+        aspects = _aspects(_as_stored(asked, manifest, graphs))
+        for name, value in _aspects(graphs).items():
+            compare(name, value, aspects[name])
+    sampler = request.build(asked or graphs, manifest, tensors)
+    parameters = restore_parameters(manifest, tensors)
+    for name, value in sampler.parameters().items():
+        compare(name, parameters.get(name), value)
+    if request.seed is not None:
+        compare("the seed", manifest.seed, check_integer("seed", request.seed, most=2**64 - 1))
+    if request.steps is not None:
+        compare("the steps", manifest.steps, request.run(sampler, 0, request.steps).steps)
+    if request.candidates is not None or request.sampler is not None:
+        compare("the candidates", manifest.candidates, request.candidates)
+    if request.select_by is not None:
+        compare(
+            "the selection", "fidelity" if _BY_FIDELITY in tensors else "stein", request.select_by
+        )
+    if manifest.candidates is not None and request.num_samples is not None:
+        compare("the number selected", manifest.num_samples, request.num_samples)

@@ -1,0 +1,98 @@
+"""What a caller asks of a dataset's folder. Whatever it leaves out is taken from the folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from torch import Tensor
+
+from steingen_torch.errors import SteinGenError
+from steingen_torch.generators import registry
+from steingen_torch.generators.core.sampler import Run, Sampler, sampler_of
+from steingen_torch.graphs.graph import Graph
+from steingen_torch.io.entries import ReadOptions
+from steingen_torch.io.inputs import as_observations
+from steingen_torch.io.read import read_files
+from steingen_torch.storage.format.recipe import restore_graphs, restore_parameters, with_prefix
+from steingen_torch.storage.manifest import Manifest
+
+__all__ = ["Request", "stored_sampler"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """It has a generator's ``sampler``, or else says what to read and to build."""
+
+    sampler: Sampler | None = None
+    paths: Sequence[str] = ()
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    method: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    num_samples: int | None = None
+    default_samples: int | None = None  # of a new dataset
+    seed: int | None = None
+    steps: int | str | None = None
+    candidates: int | None = None
+    select_by: str | None = None
+    device: Any = None
+    engine: str = "auto"
+    batch_size: int | None = None
+    progress: bool = True
+
+    def run(self, sampler: Sampler, seed: int | None, steps: int | str | None) -> Run:
+        return sampler.plan(seed, steps, self.device, self.engine, self.batch_size)
+
+    def graphs(self, manifest: Manifest | None = None) -> list[Graph] | None:
+        """The observed graphs, if it names any."""
+        if self.sampler is not None:
+            return self.sampler.observed
+        if not self.paths:
+            return None
+        if not registry.takes_whole_graphs(method := self.method_for(manifest)):
+            if self.reading.directed:
+                raise SteinGenError(
+                    f"the method {method} makes undirected graphs; use --method conserved"
+                )
+            return as_observations(read_files(self.paths, replace(self.reading, weights=False)))
+        stored = manifest.observed if manifest and manifest.version > 1 else []
+        directed = self.reading.directed or any(size["directed"] for size in stored)
+        weights = self.reading.weights is not False
+        return read_files(
+            self.paths, replace(self.reading, directed=directed, weights=weights), unite=False
+        )
+
+    def method_for(self, manifest: Manifest | None) -> str:
+        if self.sampler is not None:
+            return self.sampler.method
+        return self.method or (manifest.method if manifest else "steingen")
+
+    def build(
+        self,
+        graphs: list[Graph],
+        manifest: Manifest | None = None,
+        tensors: dict[str, Tensor] | None = None,
+    ) -> Sampler:
+        """With a manifest, its options fill the gaps. With its tensors too, nothing is fitted."""
+        if self.sampler is not None:
+            return self.sampler
+        registry.check_options(method := self.method_for(manifest), self.options)
+        stored = {} if manifest is None else restore_parameters(manifest, tensors or {})
+        stored = {name: value for name, value in stored.items() if not _is_lost(value)}
+        options = dict(self.options)
+        if isinstance(options.get("groups"), list) and not registry.takes_whole_graphs(method):
+            options["groups"] = options["groups"][-1]  # as with any option that is given twice
+        state = with_prefix(tensors or {}, "state.") or None
+        return sampler_of(
+            registry.build(method, graphs, stored | options, state, self.progress, self.device)
+        )
+
+
+def _is_lost(parameter: Any) -> bool:
+    return isinstance(parameter, str) and parameter == "stored"
+
+
+def stored_sampler(manifest: Manifest, tensors: dict[str, Tensor], own: Sampler | None) -> Sampler:
+    """``own`` is the caller's. With nothing fitted it will do, and only it has any functions."""
+    if own is not None and not own.state_dict():
+        return own
+    return Request().build(restore_graphs(manifest, tensors), manifest, tensors)

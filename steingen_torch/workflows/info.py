@@ -1,0 +1,144 @@
+"""What ``steingen info`` tells of a graph: how it is read, and what sampling it takes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from steingen_torch.engines.dispatch import bytes_needed
+from steingen_torch.evaluation.display.tables import label, show_number, text_table
+from steingen_torch.evaluation.measures.distances import searched_sources
+from steingen_torch.evaluation.measures.summaries import SUMMARIES, Summarised, summaries_for
+from steingen_torch.generators.core.sampler import model_of
+from steingen_torch.generators.core.sides import loses_sides
+from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.graph import Graph, unite_vertices
+from steingen_torch.graphs.limits import MAX_PAIR_VERTICES, show_bytes
+from steingen_torch.graphs.listed_statistics import chosen_statistics
+from steingen_torch.io.entries import ReadOptions
+from steingen_torch.io.read import read_file
+from steingen_torch.storage.format.shards import stored_bytes
+
+__all__ = ["as_text", "facts_about"]
+
+_SHOWN = [*list(SUMMARIES)[:10], "arcs", "mutual_pairs", "reciprocity"]
+
+
+def _sampling(graphs: list[Graph], statistics: str) -> dict[str, Any]:
+    """By SteinGen. The values are ``None`` for a graph that it does not take."""
+    first = graphs[0]
+    sizes = {
+        "dense_sample": first.num_nodes**2,
+        "stored_sample": stored_bytes(first.num_nodes, first.num_edges),
+    }
+    facts = {
+        "default_steps": None,
+        "bytes": sizes,
+        "statistics": chosen_statistics(statistics).name,
+        "frozen": None,
+    }
+    if first.num_nodes > MAX_PAIR_VERTICES or first.directed:
+        return facts
+    generator = SteinGen([replace(graph, edge_attributes=None) for graph in graphs], statistics)
+    sizes |= bytes_needed(model_of(generator).rule, first.num_nodes, first.num_edges)
+    return facts | {"default_steps": generator.default_steps, "frozen": generator.frozen}
+
+
+def facts_about(paths: Sequence[str], options: ReadOptions, statistics: str) -> dict[str, Any]:
+    files = [(path, read_file(path, options)) for path in paths]
+    graphs = [reading.graph for _, readings in files for reading in readings]
+    graphs = unite_vertices(graphs) if len(files) > 1 else graphs
+    first = graphs[0]
+    one_size = all(other.num_nodes == first.num_nodes for other in graphs)
+    sampling = _sampling(graphs if one_size else [first], statistics)
+    batch, summaries = Summarised(first.edge_lists()), summaries_for(replace(first, attributes={}))
+    values = {name: float(summaries[name](batch)[0]) for name in _SHOWN if name in summaries}
+    return {
+        "files": [
+            {
+                "path": path,
+                "format": reading.format,
+                "graphs": 1 + len(others),
+                "notes": reading.notes,
+            }
+            | {"entries": reading.reduction.entries, "changes": reading.changes}
+            for path, (reading, *others) in files
+        ],
+        "graphs": len(graphs),
+        "same_size": one_size,
+        "vertices": first.num_nodes,
+        "isolated_vertices": int((batch.census.degrees == 0).sum()),
+        "first_names": first.labels[:5],
+        "attributes": list(first.attributes),
+        "directed": first.directed,
+        "looks_directed": files[0][1][0].looks_directed,
+        "bipartite": "declared"
+        if SIDES in first.attributes
+        else "undeclared"
+        if loses_sides(first, None)
+        else None,
+        "summaries": {name: None if math.isnan(value) else value for name, value in values.items()},
+    } | sampling
+
+
+def as_text(facts: dict[str, Any]) -> str:
+    rows = []
+    for file in facts["files"]:
+        several = f", {file['graphs']} graphs" * (file["graphs"] > 1)
+        rows.append(["file", file["path"]])
+        rows.append(["read as", "; ".join([file["format"] + several, *file["notes"]])])
+        rows.append(["entries", f"{file['entries']:,}"])
+        rows.append(["changes", "; ".join(file["changes"]) or "none"])
+    rows.append(["", ""])
+    if facts["graphs"] > 1:
+        unusable = (
+            ""
+            if facts["same_size"]
+            else "; their sizes differ, so only --method conserved takes them together"
+        )
+        rows.append(["graphs", f"{facts['graphs']}, of which the first is summarised{unusable}"])
+    names = ", ".join(map(repr, facts["first_names"])) + ", ..." * (facts["vertices"] > 5)
+    rows.append(
+        ["vertices", f"{facts['vertices']:,} ({facts['isolated_vertices']:,} isolated): {names}"]
+    )
+    if facts["attributes"]:
+        rows.append(["vertex attributes", ", ".join(map(repr, facts["attributes"]))])
+    rows += [
+        [label(name), show_number(math.nan if v is None else v)]
+        for name, v in facts["summaries"].items()
+    ]
+    if sources := searched_sources(facts["vertices"]):
+        rows.append(["", f"(the mean shortest path is estimated from {sources} starting vertices)"])
+    if facts["looks_directed"] and not facts["directed"]:
+        rows.append(
+            [
+                "direction",
+                "the file looks directed, as some arcs have no reverse; --directed keeps that",
+            ]
+        )
+    if facts["bipartite"]:
+        keeps = "--method conserved" + " --bipartite" * (facts["bipartite"] == "undeclared")
+        rows.append(["bipartite", f"yes, {facts['bipartite']}; {keeps} keeps the sides"])
+    return text_table([*rows, ["", ""], *_sampling_rows(facts)], left=2)
+
+
+def _sampling_rows(facts: dict[str, Any]) -> list[list[str]]:
+    size = {name: show_bytes(count) for name, count in facts["bytes"].items()}
+    stored = [
+        "size of a sample",
+        f"{size['stored_sample']} stored, or {size['dense_sample']} as a dense tensor",
+    ]
+    if facts["default_steps"] is None:
+        why = "is directed" if facts["directed"] else f"has over {MAX_PAIR_VERTICES:,} vertices"
+        return [["to sample", f"use --method conserved, as the graph {why}"], stored]
+    frozen = "yes: every sample would be a copy; try fewer statistics, or --method anchored"
+    return [
+        ["default steps", f"{facts['default_steps']:,}"],
+        [
+            "memory to sample",
+            f"about {size['numba_thread']} a CPU thread, or {size['dense_chain']} a chain on a GPU",
+        ],
+        stored,
+        [f"frozen under {facts['statistics']}", frozen if facts["frozen"] else "no"],
+    ]
