@@ -15,7 +15,7 @@ import torch
 from torch_geometric.datasets import KarateClub
 
 import steingen_torch as sg
-from steingen_torch.engines.torch_engine.recounting import RecountingChains
+from steingen_torch.engines.glauber.torch_chains.recounting import RecountingChains
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -32,9 +32,8 @@ def test_imports_point_down_and_take_no_private_name(layer):
         package, *rest = name.split(".")
         if package == "steingen_torch" and rest != ["__version__"]:
             assert rest[0] not in above and not rest[-1].startswith("_"), (path, name)
-            # One benchmark times the parts of the torch engine against each other.
-            inside = layer == "engines" or (layer == "benchmarks" and "torch_engine" in rest)
-            assert inside or not any(part.endswith("_engine") for part in rest), (path, name)
+            is_a_part = {"definition", "cpu", "gpu", "torch_chains", "cpu_kernels"} & set(rest)
+            assert layer == "engines" or not is_a_part, (path, name)
 
 
 def test_every_export_loads_and_is_documented():

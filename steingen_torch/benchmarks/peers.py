@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,11 +13,11 @@ from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threa
 from steingen_torch.benchmarks.workloads import e2st, ergmx_chain, has_ergmx
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, FixedTable, LiveTable, RecountedTable
+from steingen_torch.engines.runtime.batches import run_dense
 from steingen_torch.engines.stream import chain_keys
-from steingen_torch.engines.torch_engine.run import run_recounting
 from steingen_torch.generators.anchored import AnchoredSteinGen
 from steingen_torch.generators.core.glauber import GlauberGenerator
-from steingen_torch.generators.core.sampler import model_of
+from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import CPU
@@ -133,12 +134,19 @@ def _two_threads(settings: Settings, generator: GlauberGenerator) -> list[Row]:
     ]
 
 
+def _without_looking_ahead(state: Any, *arguments: Any) -> None:
+    state.ahead = state.ahead[:1]
+    state.advance(*arguments)
+
+
 def _recounting(settings: Settings, graph: Graph) -> list[Row]:
     updated = LiveTable(Statistics.named("E2ST"))
     recounted = RecountedTable(ListedStatistics(("two_stars", "triangles")))
     chains = _chains(graph, settings.scaled(256), [settings.scaled(400)])
     calls: dict[str, Callable[[], object]] = {
-        "each step": partial(run_recounting, recounted, chains, lambda done: None, ahead=1),
+        "each step": partial(
+            run_dense, recounted, chains, lambda done: None, _without_looking_ahead
+        ),
         "recounting after a change": partial(run_chains, recounted, chains, CPU),
         "updating": partial(run_chains, updated, chains, CPU, "torch"),
     }

@@ -7,10 +7,12 @@ Stored datasets are resumed with the constants here, so they must never change.
 """
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import torch
 from torch import Tensor
 
+from steingen_torch.engines.rules import Chains, Rule
 from steingen_torch.graphs.edge_lists import EdgeLists
 
 __all__ = ["BANDS", "CLASS_DRAWS", "SMALL", "WALK", "ConservingRule", "clustering_weights"]
@@ -23,7 +25,7 @@ _CLUSTERING_BITS = 38  # their sum over 2^24 vertices fits a word
 
 
 @dataclass(frozen=True, eq=False)
-class ConservingRule:
+class ConservingRule(Rule):
     """Each tensor describes the G starts of the chains, one after another.
 
     A band is a sum that may drift from its first value by ``slack``, at most. Band 0 is the local
@@ -39,11 +41,19 @@ class ConservingRule:
     # int64 [G]: a chain stops once this many edges have moved, and refills no pair of its start.
     quotas: Tensor | None = None
 
+    folder = "shift"
+
+    def obstacle(self, engine: str, chains: Chains) -> str | None:
+        n = chains.starts.num_nodes
+        if engine == "triton" and (n > SMALL or self.quotas is not None):
+            return f"the Triton engine moves edges in graphs of up to {SMALL} vertices, not {n:,}"
+        return None
+
     @property
     def num_roles(self) -> int:
         return 1 if self.roles is None else 3
 
-    def to(self, device: torch.device) -> "ConservingRule":
+    def to(self, device: torch.device) -> Self:
         movable = {key: value for key, value in vars(self).items() if hasattr(value, "to")}
         return replace(self, **{key: value.to(device) for key, value in movable.items()})
 

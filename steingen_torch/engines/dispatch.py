@@ -4,17 +4,15 @@ from typing import Any
 
 import torch
 
-from steingen_torch.engines import conserving
-from steingen_torch.engines.conserving import ConservingRule
-from steingen_torch.engines.rules import Chains, LiveTable, Progress, RecountedTable, Rule
-from steingen_torch.engines.torch_engine import run as torch_engine
-from steingen_torch.engines.triton_engine import trust
+from steingen_torch.engines.rules import Chains, Progress, Rule
+from steingen_torch.engines.runtime import launch, trust
+from steingen_torch.engines.runtime.batches import run_dense
 from steingen_torch.errors import SteinGenError, check_choice
 from steingen_torch.graphs.devices import CPU, with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import free_bytes
 
-__all__ = ["ENGINES", "bytes_needed", "move_edges", "resolve_device", "run_chains"]
+__all__ = ["ENGINES", "bytes_needed", "resolve_device", "run_chains"]
 
 ENGINES = ("auto", "torch", "numba", "triton")
 _WARPS_PER_CORE, _CORES_PER_GPU = 64, 32  # as fast as each other, at a guess
@@ -57,67 +55,25 @@ def run_chains(
     progress: Progress = lambda done: None,
 ) -> EdgeLists:
     """The graphs of every chain at its checkpoints, on ``device``; alike on every engine."""
-    if isinstance(rule, LiveTable | RecountedTable):
-        rule.check_range(chains.starts.num_nodes)
-    if isinstance(rule, RecountedTable):
-        if engine not in ("auto", "torch"):
-            raise SteinGenError(
-                f"the {engine} engine takes E, E2S, ET and E2ST, not {rule.statistics.name}; "
-                "use the engine 'auto'"
-            )
-        return torch_engine.run_recounting(rule, chains.to(with_float64(device)), progress).to(
-            device
-        )
-    cost = torch_engine.bytes_per_chain(rule, chains.starts.num_nodes, chains.groups is not None)
-    if advance := _dense_engine(rule, chains, device, engine, cost):
-        return torch_engine.run(rule, chains.to(device), progress, advance)
-    from steingen_torch.engines.numba_engine import run as numba_engine
-
-    return numba_engine.run(rule, chains.to(CPU), progress).to(device)
-
-
-def move_edges(
-    rule: ConservingRule,
-    chains: Chains,
-    device: torch.device,
-    engine: str = "auto",
-    progress: Progress = lambda done: None,
-) -> EdgeLists:
-    """As :func:`run_chains`, but row e of a graph is where edge e of its start now lies.
-
-    So the rows are not sorted, and nor are the two ends of a row.
-    """
-    n = chains.starts.num_nodes
-    if n > conserving.SMALL or rule.quotas is not None:
-        if engine == "triton":
-            raise SteinGenError(
-                f"the Triton engine moves edges in graphs of up to {conserving.SMALL} vertices, "
-                f"not {n:,}; use the engine 'auto'"
-            )
-        engine = "numba" if engine == "auto" else engine
-    cost = torch_engine.conserving_bytes(len(chains.starts.pairs), n)
-    if advance := _dense_engine(rule, chains, device, engine, cost):
-        return torch_engine.run_conserving(rule.to(device), chains.to(device), progress, advance)
-    from steingen_torch.engines.numba_engine.conserving import run as numba_engine
-
-    return numba_engine.run(rule, chains, progress).to(device)
-
-
-def _dense_engine(
-    rule: Rule | ConservingRule, chains: Chains, device: torch.device, engine: str, cost: int
-) -> torch_engine.Advance | None:
-    """How to advance dense chains of ``cost`` bytes on the device, or ``None`` to use numba."""
+    rule.check_range(chains.starts.num_nodes)
+    if obstacle := rule.obstacle(engine, chains):
+        raise SteinGenError(f"{obstacle}; use the engine 'auto'")
+    if rule.obstacle("numba", chains):  # such a rule calls a user's functions
+        return run_dense(rule, chains.to(with_float64(device)), progress).to(device)
     if engine == "torch":
-        return torch_engine.advance
-    if engine == "triton" or (engine == "auto" and _gpu_wins(chains, device, cost)):
-        return trust.checked_advance(rule, chains, device, required=engine == "triton")
-    return None
+        return run_dense(rule.to(device), chains.to(device), progress)
+    required = engine == "triton"
+    wanted = required or (engine == "auto" and _gpu_wins(rule, chains, device))
+    if wanted and trust.is_trusted(rule, chains, device, required):
+        return run_dense(rule.to(device), chains.to(device), progress, launch.advance)
+    return rule.part("cpu").run(rule, chains.to(CPU), progress).to(device)
 
 
-def _gpu_wins(chains: Chains, device: torch.device, cost: int) -> bool:
+def _gpu_wins(rule: Rule, chains: Chains, device: torch.device) -> bool:
     """A guess, never timed: a warp should be slower than a core, so it takes many chains."""
-    if device.type != "cuda":
+    if device.type != "cuda" or rule.obstacle("triton", chains):
         return False
+    cost = rule.part("definition").bytes_per_chain(rule, chains, chains.starts.num_nodes)
     at_once = min(len(chains), free_bytes(device) // 2 // cost)
     steps = chains.checkpoints[chains.start_of, -1].double()
     # A batch takes as long as its longest chain, and a short run does not repay its matrices.
@@ -129,9 +85,9 @@ def _gpu_wins(chains: Chains, device: torch.device, cost: int) -> bool:
     )
 
 
-def bytes_needed(rule: Rule, num_nodes: int, edges: int) -> dict[str, int]:
+def bytes_needed(rule: Rule, graph: EdgeLists) -> dict[str, int]:
     """Rough figures for one CPU thread, and for one chain held as dense tensors."""
-    from steingen_torch.engines.numba_engine.run import bytes_per_thread
-
-    dense = torch_engine.bytes_per_chain(rule, num_nodes, grouped=False)
-    return {"numba_thread": bytes_per_thread(num_nodes, edges), "dense_chain": dense}
+    n, first = graph.num_nodes, torch.zeros(1, dtype=torch.long)
+    dense = rule.part("definition").bytes_per_chain(rule, Chains(graph, first, first, first), n)
+    thread = rule.part("cpu").bytes_per_thread(n, len(graph.pairs))
+    return {"numba_thread": thread, "dense_chain": dense}

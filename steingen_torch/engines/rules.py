@@ -1,13 +1,14 @@
-"""What an engine is asked to do: a rule for q, and the chains to run it on."""
+"""What an engine is asked to do: a rule, and the chains to run it on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from importlib import import_module
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
-from steingen_torch.engines.logistic import LIMIT, fixed_point
+from steingen_torch.engines.glauber.logistic import LIMIT, fixed_point
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.key_table import KeyTable, count_table
@@ -33,7 +34,33 @@ Progress = Callable[[float], object]  # told how many more chains are done, in f
 
 
 @dataclass(frozen=True, eq=False)
-class LiveTable:
+class Rule:
+    """How a chain steps. Its engines are the three parts of its folder in this package:
+
+    ``definition.py`` has ``start`` and ``bytes_per_chain``; ``cpu.py`` has ``run``; and ``gpu.py``
+    has ``kernel_call`` and ``variant``.
+    """
+
+    folder: ClassVar[str] = "glauber"
+    pads: ClassVar[bool] = True  # whether isolated vertices may fill up a dense batch
+
+    def part(self, name: str) -> Any:
+        """Imported on first use, as kernels are slow to load and Triton may be absent."""
+        return import_module(f"{__package__}.{self.folder}.{name}")
+
+    def obstacle(self, engine: str, chains: "Chains") -> str | None:
+        """Why this engine cannot run these chains."""
+        return None
+
+    def check_range(self, num_nodes: int) -> None:
+        """Refuse a size at which the rule's counts would overflow."""
+
+    def to(self, device: torch.device) -> Self:
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class LiveTable(Rule):
     """The table rule, re-estimated after every ``every``-th change of a chain.
 
     A chain's table is its own counts plus ``pooled``. Where ``pooled`` already counts the graph
@@ -53,7 +80,7 @@ class LiveTable:
 
 
 @dataclass(frozen=True, eq=False)
-class FixedTable:
+class FixedTable(Rule):
     """The table rule with a q that never changes.
 
     ``thresholds[common, same group, two-stars]`` is q times 2^32. A key beyond that array has
@@ -82,7 +109,7 @@ class FixedTable:
 
 
 @dataclass(frozen=True, eq=False)
-class RecountedTable:
+class RecountedTable(Rule):
     """As ``LiveTable``, for listed statistics. With ``every=None``, only ``pooled`` counts."""
 
     statistics: ListedStatistics
@@ -90,21 +117,24 @@ class RecountedTable:
     pooled: KeyTable | None = None
     pooled_has_start: bool = False
 
+    pads = False
+
+    def obstacle(self, engine: str, chains: "Chains") -> str | None:
+        refusal = f"the {engine} engine takes E, E2S, ET and E2ST, not {self.statistics.name}"
+        return refusal if engine in ("numba", "triton") else None
+
     def check_range(self, num_nodes: int) -> None:
         _check_pairs(num_pairs(num_nodes) + (int(self.pooled.pairs.sum()) if self.pooled else 0))
 
 
 @dataclass(frozen=True, eq=False)
-class AnchoredRule:
+class AnchoredRule(Rule):
     """Glauber dynamics for ``log p = sum over v of a d - kd d^2 + b t - kt t^2``.
 
     ``weights`` is int64 [4, n] in fixed point, with the rows a, kd, b, kt.
     """
 
     weights: Tensor
-
-
-Rule = LiveTable | FixedTable | RecountedTable | AnchoredRule
 
 
 def table_counts(

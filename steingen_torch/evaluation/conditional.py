@@ -22,6 +22,7 @@ from steingen_torch.evaluation.measures.summaries import (
 )
 from steingen_torch.evaluation.nulls.tails import ALTERNATIVES, p_value
 from steingen_torch.generators.conserved import ConservedSteinGen
+from steingen_torch.generators.core.health import is_slow
 from steingen_torch.generators.core.sampler import progress_bar, sampler_of
 from steingen_torch.graphs.convert.objects import SIDES
 from steingen_torch.graphs.devices import ignores_default_device
@@ -33,7 +34,6 @@ from steingen_torch.io.inputs import as_graphs
 
 __all__ = ["ConditionalTest", "conditional_test", "default_statistics"]
 
-_SLOW = 0.6  # the share of the edges kept, beyond those that chance would keep
 _CELLS_AT_ONCE = 2**26
 
 
@@ -155,7 +155,7 @@ def _problem(graph: Graph, observed: float, null: np.ndarray, overlap: float) ->
         )
     if np.allclose(null, observed, rtol=1e-9, atol=0):
         return "the statistic is the same in every null graph; what the test is given may fix it"
-    if overlap - chance > _SLOW * (1 - chance):
+    if is_slow(overlap, chance):
         return (
             f"the chain is slow, and null graphs keep {show_share(overlap)} of the edges; try more "
             "steps or statistics='E2S'"
@@ -224,12 +224,12 @@ def conditional_test(
     )
     run = start.plan(seed, length, "cpu")
     if not generator.frozen:
-        start.warn_before(run)
+        start.warn_before()
 
     hub = start.draw(
         torch.arange(1), replace(run, seed=int(chain_keys(run.seed, torch.tensor(-1))) % 2**63)
     )
-    kept_groups = start.parameters()["groups"]
+    kept_groups = start.parameters["groups"]
     centre = Graph(first.num_nodes, hub.pairs, roles=hub.roles)
     spokes = sampler_of(ConservedSteinGen(centre, statistics, kept_groups, tolerance=None))
     values: list[np.ndarray] = []

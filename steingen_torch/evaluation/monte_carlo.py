@@ -11,7 +11,7 @@ from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import SteinGenError, check_flag, check_integer, check_number, warn
 from steingen_torch.evaluation.stein.statistic import Design, stein_statistics
 from steingen_torch.generators.core.glauber import GlauberGenerator
-from steingen_torch.generators.core.sampler import Model, model_of
+from steingen_torch.generators.core.model import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import stack
@@ -108,8 +108,8 @@ class SteinTest:
 
 
 def _identity(model: Model) -> str:
-    tensors = [*model.state_dict().values(), *(graph.pairs for graph in model.observed)]
-    digest = hashlib.sha256(repr((model.num_nodes, model.parameters())).encode())
+    tensors = [*model.state.values(), *(graph.pairs for graph in model.observed)]
+    digest = hashlib.sha256(repr((model.num_nodes, model.parameters)).encode())
     for tensor in tensors:
         digest.update(tensor.numpy().tobytes())
     return digest.hexdigest()
@@ -179,7 +179,7 @@ def gkss_test(
     """
     judge = model_of(model)
     two_sided = bool(two_sided) if two_sided in (0, 1, None) else check_flag("two_sided", two_sided)
-    batch = judge.check_size(as_edge_lists(graphs, judge.like))
+    batch = judge.check_size(as_edge_lists(graphs, next(iter(judge.observed), None)))
     alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if not isinstance(null, Null):

@@ -96,7 +96,7 @@ class _Network:
             return self.model
         takes = registry.METHODS[entry.method].options
         # The conserving rule is exact for all of the paper's models at once.
-        follows = "statistics" in takes and entry.method != "conserved"
+        follows = "statistics" in takes and not registry.takes_whole_graphs(entry.method)
         options = ({"statistics": self.statistics} if follows else {}) | entry.options
         # A method that learns from one graph gets the first.
         graphs = observed if "statistics" in takes else observed[:1]
@@ -162,7 +162,7 @@ def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -
         shared["sample_ms"] = 1000 * (time.perf_counter() - started) / len(samples)
         with warnings.catch_warnings(record=True) as from_run:
             warnings.simplefilter("always", SteinGenWarning)
-            sampler.warn_before(run)
+            sampler.warn_before()
             sampler.warn_after(sampler.watch(samples, indices, run))
         values = network.measure(samples, sampler.observed or observed)
         values |= {name: (value, math.nan) for name, value in shared.items()}

@@ -5,12 +5,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from steingen_torch.engines.logistic import ONE
+from steingen_torch.engines.glauber.logistic import ONE
 from steingen_torch.engines.rules import AnchoredRule
 from steingen_torch.errors import check_number
 from steingen_torch.generators.core.base import State, fitted
 from steingen_torch.generators.core.glauber import GlauberGenerator
+from steingen_torch.generators.core.model import Model
 from steingen_torch.generators.fitting.anchored import fit_weights
+from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.measures.change import PairView, vertex_triangles
 from steingen_torch.io.inputs import as_observed
 
@@ -36,10 +38,6 @@ class AnchoredSteinGen(GlauberGenerator):
         torch.Size([3, 15, 15])
     """
 
-    _method = "anchored"
-    _advice = "try a higher fidelity"
-    _rule: AnchoredRule
-
     def __init__(
         self,
         graph: Any,
@@ -52,7 +50,7 @@ class AnchoredSteinGen(GlauberGenerator):
         self._observed = [as_observed(graph)]
         self.num_nodes = self._observed[0].num_nodes
         if state is None:
-            self._rule = AnchoredRule(fit_weights(self._starts(), self._fidelity, progress))
+            self._rule = AnchoredRule(fit_weights(stack(self._observed), self._fidelity, progress))
         else:
             self._rule = AnchoredRule(fitted(state, "weights", (4, self.num_nodes)).long())
 
@@ -63,8 +61,10 @@ class AnchoredSteinGen(GlauberGenerator):
     def state_dict(self) -> dict[str, Tensor]:
         return {"weights": self._rule.weights.clone()}
 
-    def _parameters(self) -> dict[str, Any]:
-        return {"fidelity": self._fidelity}
+    def _new_sampler(self) -> Model:
+        stored = (self._observed, {"fidelity": self._fidelity}, self.state_dict())
+        chain = (self._rule, self._probabilities, self.default_steps)
+        return Model("anchored", self.num_nodes, *stored, *chain, advice="try a higher fidelity")
 
     def _probabilities(self, view: PairView) -> Tensor:
         weights = self._rule.weights.to(view.first.device).double() / ONE

@@ -1,6 +1,7 @@
 """Exponential random graph models with edges, two-stars and triangles."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +14,10 @@ from steingen_torch.errors import SteinGenError, check_choice, check_integer, ch
 from steingen_torch.generators.core.base import State, fitted
 from steingen_torch.generators.core.glauber import GlauberGenerator, default_steps
 from steingen_torch.generators.core.health import FAITHFUL
+from steingen_torch.generators.core.model import Model
 from steingen_torch.generators.fitting import ergm as ergm_fit
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
-from steingen_torch.graphs.graph import stack
+from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.graphs.measures.change import PairView
@@ -44,8 +46,6 @@ class ERGM(GlauberGenerator):
         -1.82
     """
 
-    _advice = f"the model is degenerate; try fewer statistics, or {FAITHFUL}"
-
     def __init__(
         self, num_nodes: int, edges: float = 0.0, two_stars: float = 0.0, triangles: float = 0.0
     ) -> None:
@@ -55,7 +55,8 @@ class ERGM(GlauberGenerator):
             for name, value in zip(_NAMES, (edges, two_stars, triangles), strict=True)
         )
         self._rule = FixedTable.from_ergm(*self._coefficients)
-        self._method, self._observed = "ergm", []
+        self._method = "ergm"
+        self._observed: list[Graph] = []
         self._fit_options: dict[str, Any] | None = None
 
     @classmethod
@@ -129,7 +130,7 @@ class ERGM(GlauberGenerator):
     def _errors(self) -> dict[str, float]:
         if self._fit_options is None:
             raise SteinGenError("only a model from ERGM.fit has standard errors")
-        simulated, sampler = None, self._sampler()
+        simulated, sampler = None, self._sampler
         if self._method == "mle":
             run = sampler.plan(self._fit_options["seed"], device="cpu")
             simulated = EdgeLists.concatenate(list(sampler.batches(torch.arange(_SIMULATED), run)))
@@ -161,23 +162,36 @@ class ERGM(GlauberGenerator):
             density += ((1 + math.tanh(logit / 2)) / 2 - density) / (1 + number / 10)
         return density
 
-    def _typical_edges(self) -> int:
-        return round(self._mean_field_density() * num_pairs(self.num_nodes))
-
-    def _starts(self) -> EdgeLists:
-        return EdgeLists.single(self.num_nodes, torch.empty(0, 2))
-
     def _probabilities(self, view: PairView) -> Tensor:
         logits = self.edges + self.two_stars * view.two_stars.double()
         return torch.sigmoid(logits + self.triangles * view.triangles.double())
 
-    def _parameters(self) -> dict[str, Any]:
+    def _new_sampler(self) -> Model:
         named = dict(zip(_NAMES, self._coefficients, strict=True))
-        return self._fit_options or {"num_nodes": self.num_nodes} | named
+        parameters = self._fit_options or {"num_nodes": self.num_nodes} | named
+        stored = (self._method, self.num_nodes, self._observed, parameters, self.state_dict())
+        chain = (self._rule, self._probabilities, self.default_steps)
+        return _FromEmpty(*stored, *chain, density=self._mean_field_density())
 
-    def _diagnose(self, edge_counts: Tensor) -> str | None:
-        if self._observed:
-            return super()._diagnose(edge_counts)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FromEmpty(Model):
+    """Its chains start from the empty graph."""
+
+    density: float
+    advice: str = f"the model is degenerate; try fewer statistics, or {FAITHFUL}"
+
+    @cached_property
+    def starts(self) -> EdgeLists:
+        return EdgeLists.single(self.num_nodes, torch.empty(0, 2))
+
+    @cached_property
+    def typical_edges(self) -> int:
+        return round(self.density * num_pairs(self.num_nodes))
+
+    def diagnose(self, edge_counts: Tensor) -> str | None:
+        if self.observed:
+            return super().diagnose(edge_counts)
         full = float((edge_counts > 0.95 * num_pairs(self.num_nodes)).double().mean())
-        surprising = self.edges < 0 and self.num_nodes > 5 and full >= 0.1
+        surprising = self.parameters["edges"] < 0 and self.num_nodes > 5 and full >= 0.1
         return f"exploded ({full:.0%} are nearly complete)" if surprising else None

@@ -14,7 +14,15 @@ if TYPE_CHECKING:
     from steingen_torch.generators.core.base import Generator, State
     from steingen_torch.graphs.graph import Graph
 
-__all__ = ["METHODS", "OPTIONS", "build", "check_options", "takes_whole_graphs"]
+__all__ = ["METHODS", "OPTIONS", "Held", "build", "check_options", "held", "takes_whole_graphs"]
+
+
+class Held(NamedTuple):
+    """What a generator holds by construction, in the names of the measures of ``evaluate``."""
+
+    exact: tuple[str, ...] = ()
+    banded: tuple[str, ...] = ()
+    groups: Any = None  # labels; the edges between each two groups are exact
 
 
 class Method(NamedTuple):
@@ -24,6 +32,7 @@ class Method(NamedTuple):
     preset: Mapping[str, Any] = {}
     from_observed: bool = False  # whether its chains start from the observed graph
     whole_graphs: bool = False  # whether it keeps direction, edge attributes, and any size
+    holds: str | None = None  # the function that says what it holds, as module:name
 
 
 _TABLE = ("statistics", "reestimate_every", "groups")
@@ -38,20 +47,31 @@ METHODS = {
         True,
     ),
     "conserved": Method(
-        "ConservedSteinGen", "conserved:ConservedSteinGen", _CONSERVED, {}, True, True
+        "ConservedSteinGen",
+        "conserved:ConservedSteinGen",
+        _CONSERVED,
+        {},
+        True,
+        True,
+        "conserving.held:held",
     ),
     "anchored": Method("AnchoredSteinGen", "anchored:AnchoredSteinGen", ("fidelity",), {}, True),
     "mple": Method("MPLE", "ergm:ERGM.fit", ("statistics",), {"method": "mple"}),
     "cd": Method("CD", "ergm:ERGM.fit", ("statistics",), {"method": "cd"}),
     "mle": Method("MLE", "ergm:ERGM.fit", ("statistics",), {"method": "mle"}),
-    "cell": Method("CELL", "cell:CELL", ("max_iterations",)),
-    "netgan": Method("NetGAN", "netgan:NetGAN", ("max_iterations",)),
+    "cell": Method("CELL", "cell:CELL", ("max_iterations",), holds="core.scored:held"),
+    "netgan": Method("NetGAN", "netgan:NetGAN", ("max_iterations",), holds="core.scored:held"),
 }
 OPTIONS = tuple(dict.fromkeys(name for method in METHODS.values() for name in method.options))
 
 
 def takes_whole_graphs(method: str) -> bool:
     return method in METHODS and METHODS[method].whole_graphs
+
+
+def held(method: str, parameters: Mapping[str, Any], directed: bool) -> Held:
+    holds = METHODS[method].holds if method in METHODS else None
+    return pkgutil.resolve_name(f"{__package__}.{holds}")(parameters, directed) if holds else Held()
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:

@@ -1,15 +1,18 @@
 """SteinGen, as Reinert and Xu define it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from torch import Tensor
 
 from steingen_torch.engines.rules import table_counts, table_rule
-from steingen_torch.errors import check_integer, warn
+from steingen_torch.errors import check_integer
 from steingen_torch.generators.core.glauber import GlauberGenerator
-from steingen_torch.generators.core.sampler import Run
-from steingen_torch.generators.core.sides import loses_sides
+from steingen_torch.generators.core.model import Model
+from steingen_torch.generators.core.sides import sides_objection
+from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.groups import group_numbers, labelings
 from steingen_torch.graphs.listed_statistics import (
     ListedStatistics,
@@ -67,7 +70,7 @@ class SteinGen(GlauberGenerator):
         self._rule = table_rule(self._statistics, every, pooled, pooled_has_start=several)
         if isinstance(self._statistics, ListedStatistics):
             _ = self._counts  # which checks each function
-            self._described = self._statistics.describe(self._starts()[:1].adjacency()[0])
+            self._described = self._statistics.describe(stack(self._observed[:1]).adjacency()[0])
 
     @property
     def statistics(self) -> str:
@@ -86,36 +89,41 @@ class SteinGen(GlauberGenerator):
     @cached_property
     def _counts(self) -> Any:
         groups = None if self._groups is None else self._groups.repeat(len(self._observed))
-        return table_counts(self._starts(), self._statistics, groups)
+        return table_counts(stack(self._observed), self._statistics, groups)
 
     def _probabilities(self, view: PairView) -> Tensor:
         return self._counts.probabilities(view, self._statistics, self._groups)
 
-    def _parameters(self) -> dict[str, Any]:
-        return {
+    def _new_sampler(self) -> Model:
+        parameters = {
             "statistics": self._described or self.statistics,
             "reestimate_every": self.reestimate_every,
             "groups": None if self._groups is None else self._groups.tolist(),
         }
+        stored = (self._method, self.num_nodes, self._observed, parameters, self.state_dict())
+        chain = (self._rule, self._probabilities, self.default_steps, self._groups)
+        return _TableModel(*stored, *chain, counts=lambda: self._counts, name=self.statistics)
 
-    def _warn_before(self, run: Run) -> None:
-        if self.frozen:
-            warn(
-                f"the chain is frozen: under {self.statistics} every pair has probability 0 or 1, "
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _TableModel(Model):
+    counts: Callable[[], Any]  # of the observed graphs
+    name: str  # of the statistics
+
+    @cached_property
+    def objection(self) -> str | None:
+        if self.counts().frozen:
+            return (
+                f"the chain is frozen: under {self.name} every pair has probability 0 or 1, "
                 "so each sample is a copy of the observed graph; try fewer statistics (such as "
                 "'E'), several observed graphs, or AnchoredSteinGen (--method anchored)"
             )
-        elif self._described and (movable := self._counts.movable) < _NEARLY_FROZEN:
-            warn(
-                f"the chain is nearly frozen: the keys of {self.statistics} are so fine that an "
-                f"edge goes at only {movable:.1%} of its visits; try fewer statistics, or wider "
-                "bins"
+        is_listed = isinstance(self.parameters["statistics"], list)
+        if is_listed and (movable := self.counts().movable) < _NEARLY_FROZEN:
+            return (
+                f"the chain is nearly frozen: the keys of {self.name} are so fine that an edge "
+                f"goes at only {movable:.1%} of its visits; try fewer statistics, or wider bins"
             )
-        else:
-            super()._warn_before(run)
-
-    @cached_property
-    def _loses_sides(self) -> bool:
         # The table never joins two vertices of a group if no observed edge does.
-        groups = self._groups if self._groups is not None and self._groups.max() == 1 else None
-        return all(loses_sides(graph, groups) for graph in self._observed)
+        is_two = self.groups is not None and self.groups.max() == 1
+        return sides_objection(self.observed, self.groups if is_two else None)

@@ -17,7 +17,7 @@ __all__ = ["LazySamples", "SomeSamples", "lazy_samples"]
 
 class LazySamples(ABC):
     observed: list[Graph]  # the graphs that they were made from
-    likes: list[Graph]  # sample i has the names and features of entry i mod c
+    attribute_sources: list[Graph]  # sample i has the names and features of entry i mod c
 
     def origin(self) -> tuple[str, dict[str, Any]] | None:
         """The method and the options that made the graphs, unless they were changed since."""
@@ -39,7 +39,7 @@ class SomeSamples(LazySamples):
 
     def __init__(self, whole: LazySamples, positions: Sequence[int]) -> None:
         self.whole, self.positions = whole, positions
-        self.observed, self.likes = whole.observed, whole.likes
+        self.observed, self.attribute_sources = whole.observed, whole.attribute_sources
 
     def __len__(self) -> int:
         return len(self.positions)

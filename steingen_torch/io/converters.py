@@ -86,8 +86,12 @@ def _convert(
 
     if (stored := lazy_samples(graphs)) is not None:
         positions = torch.arange(len(stored))
-        likes = [dressed(graph) for graph in stored.likes] or ([reference] if reference else [])
-        return by_source(write, stored.read(positions.tolist()), likes, stored.drawn_as(positions))
+        attribute_sources = [dressed(graph) for graph in stored.attribute_sources] or (
+            [reference] if reference else []
+        )
+        return by_source(
+            write, stored.read(positions.tolist()), attribute_sources, stored.drawn_as(positions)
+        )
     if isinstance(graphs, Tensor | np.ndarray) and not (
         directed and graphs.dtype not in (bool, torch.bool)
     ):

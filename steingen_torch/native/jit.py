@@ -3,21 +3,17 @@
 Kernels allocate nothing and run without the GIL. Their callers own all the arrays.
 """
 
-import hashlib
-import logging
-import re
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+from steingen_torch.errors import SteinGenError
+from steingen_torch.native.cache import forgive_cache, sources_digest
 
 __all__ = [
     "Array",
@@ -40,57 +36,24 @@ __all__ = [
 Array = Any  # a NumPy array, or inside a kernel the pointer that `raw` makes of one
 int64: Any = numba.int64  # in a kernel it converts to the integer that type checkers know as int
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IMPORT = r"^from (steingen_torch\S*) import (\w*)"
-_CACHE_FAULTS = (OSError, EOFError)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-
-@cache
-def _source(module: str) -> str:
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.exists() else ""
-
-
-@cache
-def _sources_digest(module: str) -> str:
-    """Of the module, and of all that it imports from this package, directly or not."""
-    modules = [module]
-    for name in modules:
-        for parent, member in re.findall(_IMPORT, _source(name), re.MULTILINE):
-            modules += sorted({parent, f"{parent}.{member}"}.difference(modules))
-    text = "".join(map(_source, modules)) + repr(numba.config.BOUNDSCHECK)
-    return hashlib.sha256(text.encode()).hexdigest()[:8]
-
-
-def _soften(store: Any) -> None:
-    """Make a kernel's cache say when it is empty, and let a full one cost only time."""
-    # The public loader first imports all of the compiler and SciPy's BLAS, which takes a second.
-    load, save = getattr(store, "_load_overload", store.load_overload), store.save_overload
-
-    def load_or_tell(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with suppress(*_CACHE_FAULTS):
-            if (found := load(signature, context)) is not None:
-                return found
-        logging.getLogger("steingen_torch").info("compiling kernels, which later runs will load")
-        return None
-
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(*_CACHE_FAULTS):
-            save(*arguments)
-
-    store.load_overload, store.save_overload = load_or_tell, save_if_possible
+if numba.config.DISABLE_JIT:
+    raise SteinGenError(
+        "NUMBA_DISABLE_JIT is set, but these kernels use machine instructions that Python lacks; "
+        "unset it, and pass engine='torch' to step through a rule in a debugger"
+    )
 
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point, cached on disk where some folder is writable."""
     # numba's cache notices edits to the kernel's own file, but not to the helpers it calls.
-    function.__qualname__ += "_" + _sources_digest(function.__module__ or "")
+    function.__qualname__ += "_" + sources_digest(function.__module__ or "")
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
-    _soften(compiled._cache)  # noqa: SLF001 (numba has no public hook for either)
+    forgive_cache(compiled)
     return compiled
 
 

@@ -145,12 +145,14 @@ class SteinGenDataset(Dataset):
         return graphs if self.transform is None else [self.transform(data) for data in graphs]
 
     def _read(self, indices: list[int]) -> list[Data]:
-        likes = self._samples.likes
-        if len(likes) > 1 or any(
-            g.directed or g.edge_attributes or g.num_nodes >= 2**16 for g in likes
+        attribute_sources = self._samples.attribute_sources
+        if len(attribute_sources) > 1 or any(
+            g.directed or g.edge_attributes or g.num_nodes >= 2**16 for g in attribute_sources
         ):
             drawn_as = self._samples.drawn_as(torch.tensor(indices))
-            return by_source(_whole_graphs, self._samples.read(indices), likes, drawn_as)
+            return by_source(
+                _whole_graphs, self._samples.read(indices), attribute_sources, drawn_as
+            )
         # The usual case takes a fraction of the time in NumPy, with vertices of 16 bits.
         owners, first, second = self._samples.edges(indices)
         codes = np.concatenate(
@@ -170,13 +172,15 @@ class _Transformed(SomeSamples):
     def __init__(self, stored: StoredSamples, dataset: SteinGenDataset) -> None:
         super().__init__(stored, dataset.indices())
         self.dataset = dataset
-        self.likes = [replace(like, edge_attributes=None) for like in self.likes]
+        self.attribute_sources = [
+            replace(like, edge_attributes=None) for like in self.attribute_sources
+        ]
 
     def origin(self) -> None:
         return None
 
     def read(self, positions: Sequence[int]) -> EdgeLists:
-        directed = any(like.directed for like in self.likes)
+        directed = any(like.directed for like in self.attribute_sources)
         return as_edge_lists([self.dataset[position] for position in positions], None, directed)
 
 

@@ -17,6 +17,7 @@ from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_integer
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.sampler import sampler_of
+from steingen_torch.graphs.convert.outputs import by_source, pyg_graphs
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import Graph
 
@@ -65,7 +66,7 @@ class SteinGenStream(IterableDataset[Data]):
     """
 
     _length: int | None = None
-    _likes: list[Graph] | None = None
+    _attribute_sources: list[Graph] | None = None
 
     def __new__(cls, *_: Any, length: int | None = None, **__: Any) -> "SteinGenStream":
         # Trainers look for __len__, so an endless stream must not have one.
@@ -86,12 +87,12 @@ class SteinGenStream(IterableDataset[Data]):
         self._length = None if length is None else check_integer("length", length)
         sampler = sampler_of(generator)
         run = sampler.plan(seed or 0, steps, device)
-        sampler.warn_before(run)
+        sampler.warn_before()
         self._generator, self._seed = generator, seed
         self._steps, self._device = run.steps, run.device
         self._epoch, self._parent_rank = _shared(0), _rank()  # a spawned worker has no group
         # A forked worker could not even copy the observed features off a GPU.
-        self._likes = [_moved(graph, run.device) for graph in sampler.likes]
+        self._attribute_sources = [_moved(graph, run.device) for graph in sampler.attribute_sources]
         self.transform = transform
 
     def set_epoch(self, epoch: int) -> None:
@@ -113,7 +114,7 @@ class SteinGenStream(IterableDataset[Data]):
         ):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
         sampler = sampler_of(self._generator)
-        sampler = replace(sampler, likes=self._likes or sampler.likes)
+        sources = self._attribute_sources or sampler.attribute_sources
         run = sampler.plan(seed, self._steps, self._device)
         size = run.batch_size
         if self._device.type == "cpu":
@@ -131,7 +132,7 @@ class SteinGenStream(IterableDataset[Data]):
                 watched.append(sampler.watch(graphs, indices, run))
                 if not (is_watching := start + size < min(_WATCHED, left)):
                     sampler.warn_after(torch.cat(watched))
-            for data in sampler.to_pyg(indices, graphs):
+            for data in by_source(pyg_graphs, graphs, sources, indices):
                 yield data if self.transform is None else self.transform(data)
 
 
@@ -158,7 +159,7 @@ class SteinGenGraphGenerator(GraphGenerator):
     def __init__(self, generator: Generator, *, steps: int | str | None = None) -> None:
         self._generator, sampler = generator, sampler_of(generator)
         run = sampler.plan(0, steps, "cpu")
-        sampler.warn_before(run)
+        sampler.warn_before()
         self._steps = run.steps
 
     def __call__(self) -> Data:

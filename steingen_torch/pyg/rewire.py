@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.conserving import ConservingRule
-from steingen_torch.engines.dispatch import move_edges
+from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
@@ -72,7 +72,7 @@ def rewire(
         torch.from_numpy(_STEPS_PER_MOVE * quotas[:, None]),
         None if groups is None else _numbered(groups.cpu()),
     )
-    moved = move_edges(rule, Chains(graphs, numbers, keys, steps, labels), CPU)
+    moved = run_chains(rule, Chains(graphs, numbers, keys, steps, labels), CPU)
     return columns.following(moved).to(edge_index.device, edge_index.dtype)
 
 

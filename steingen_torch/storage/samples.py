@@ -53,7 +53,7 @@ class StoredSamples(LazySamples):
             )
         self._refuse_faults(root, survey(root, self.manifest, count, verify), count)
         self.observed = restore_graphs(self.manifest, tensors)
-        self.likes = self.observed if self.manifest.version > 1 else self.observed[:1]
+        self.attribute_sources = self.observed if self.manifest.version > 1 else self.observed[:1]
         self._tensors, self._selection = tensors, tensors.get("selection")
         self._indices = range(count)
         self._mapped: dict[int, Shard] = {}
@@ -97,7 +97,8 @@ class StoredSamples(LazySamples):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.observed, self._stamps, self._tensors = state.get("_observed", []), {}, {}  # from 0.1
-        vars(self).update({"likes": self.observed[:1]} | state)
+        vars(self).update(state)
+        self.attribute_sources = self.observed if self.manifest.version > 1 else self.observed[:1]
 
     def drawn_as(self, indices: Tensor) -> Tensor:
         """The generator's own indices of these samples, which differ after a selection."""
@@ -120,7 +121,9 @@ class StoredSamples(LazySamples):
         owners, first, second = self.edges(indices)
         counts = torch.from_numpy(np.bincount(owners, minlength=len(indices)))
         pairs = torch.from_numpy(np.stack([first, second], axis=1).astype(np.int32))
-        sizes = torch.tensor([graph.num_nodes for graph in self.likes] or [self.manifest.num_nodes])
+        sizes = torch.tensor(
+            [graph.num_nodes for graph in self.attribute_sources] or [self.manifest.num_nodes]
+        )
         sizes, places = (
             sizes[self.drawn_as(torch.tensor(indices)) % len(sizes)],
             self._places(indices),

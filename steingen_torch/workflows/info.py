@@ -9,7 +9,7 @@ from steingen_torch.engines.dispatch import bytes_needed
 from steingen_torch.evaluation.display.tables import label, show_number, text_table
 from steingen_torch.evaluation.measures.distances import searched_sources
 from steingen_torch.evaluation.measures.summaries import SUMMARIES, Summarised, summaries_for
-from steingen_torch.generators.core.sampler import model_of
+from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.convert.objects import SIDES
@@ -41,7 +41,7 @@ def _sampling(graphs: list[Graph], statistics: str) -> dict[str, Any]:
     if first.num_nodes > MAX_PAIR_VERTICES or first.directed:
         return facts
     generator = SteinGen([replace(graph, edge_attributes=None) for graph in graphs], statistics)
-    sizes |= bytes_needed(model_of(generator).rule, first.num_nodes, first.num_edges)
+    sizes |= bytes_needed(model_of(generator).rule, first.edge_lists())
     return facts | {"default_steps": generator.default_steps, "frozen": generator.frozen}
 
 

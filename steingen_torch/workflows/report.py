@@ -192,7 +192,7 @@ def _findings(
     else:
         stored = parameters.get("statistics")  # a list would make the null very slow to simulate
         statistics = statistics or (stored if isinstance(stored, str) else "E2ST")
-        groups = None if method == "conserved" else parameters.get("groups")
+        groups = None if registry.takes_whole_graphs(method or "") else parameters.get("groups")
         model, name = (
             SteinGen(subject.observed, statistics or "", None, groups),
             f"AgraSSt ({statistics})",

@@ -12,10 +12,8 @@ from triton.compiler import ASTSource, make_backend
 from triton.runtime.jit import create_function_from_signature
 
 import steingen_torch as sg
-from steingen_torch.engines.torch_engine.conserving import ConservingChains
-from steingen_torch.engines.torch_engine.run import dense_chains
-from steingen_torch.engines.torch_engine.state import Start
-from steingen_torch.engines.triton_engine import launch
+from steingen_torch.engines.runtime import launch
+from steingen_torch.generators.core.sampler import sampler_of
 from tests.reference import random_graph
 from tests.variants import VARIANTS
 
@@ -23,13 +21,10 @@ from tests.variants import VARIANTS
 def compilation(variant, target):
     """Specialised by the same code that a launch goes through."""
     make = sg.ConservedSteinGen if variant == "conserved" else VARIANTS[variant]
-    generator, one = make(graph := random_graph(50, 0.15)), torch.tensor([50])
-    if variant == "conserved":
-        state = ConservingChains(generator._rule, generator._chains(0 * one, one, one[None]))
-    else:
-        groups = None if generator._groups is None else generator._groups[None]
-        state = dense_chains(generator._rule, Start(graph[None], one, one, groups))
-    kernel, arguments = launch.kernel_call(state, one)
+    generator, one = make(random_graph(50, 0.15)), torch.tensor([50])
+    sampler = sampler_of(generator)
+    state = sampler.rule.part("definition").start(sampler.rule, sampler.chains(0 * one, 0, [50]))
+    kernel, arguments, _ = launch.kernel_call(state, one)
     backend = make_backend(target)
     bind = create_function_from_signature(kernel.signature, kernel.params, backend)
     _, signature, constants, attributes = kernel._pack_args(backend, {}, *bind(**arguments))

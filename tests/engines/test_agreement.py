@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import steingen_torch as sg
-from steingen_torch.engines.numba_engine import run as numba_engine
-from steingen_torch.engines.numba_engine import sparse_chain
+from steingen_torch.engines.glauber import cpu as numba_engine
+from steingen_torch.engines.glauber.cpu_kernels import sparse_chain
 from tests.reference import adjacency, random_graph
 from tests.variants import VARIANTS
 

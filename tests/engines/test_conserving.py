@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from steingen_torch.engines import conserving
 from steingen_torch.engines.conserving import ConservingRule
-from steingen_torch.engines.dispatch import move_edges
+from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
 from steingen_torch.graphs.edge_lists import EdgeLists, opposite
 from steingen_torch.graphs.sorting import sort_edges
@@ -62,8 +62,8 @@ def task(sizes, options, steps):
 
 
 def assert_agree(rule, chains, device="cpu", engine="torch"):
-    expected = move_edges(rule, chains, torch.device(device), engine).to("cpu")
-    found = move_edges(rule, chains, CPU, "numba")
+    expected = run_chains(rule, chains, torch.device(device), engine).to("cpu")
+    found = run_chains(rule, chains, CPU, "numba")
     assert torch.equal(found.pairs, expected.pairs) and torch.equal(found.offsets, expected.offsets)
     assert not torch.equal(found[:1].pairs, found[2:3].pairs)
 
@@ -94,7 +94,7 @@ def test_a_hash_table_serves_as_the_matrix_does(options):
     wide = Chains(
         padded, chains.start_of, chains.keys, chains.checkpoints, (torch.arange(9000) >= 600).long()
     )
-    assert torch.equal(move_edges(rule, wide, CPU).pairs, move_edges(rule, chains, CPU).pairs)
+    assert torch.equal(run_chains(rule, wide, CPU).pairs, run_chains(rule, chains, CPU).pairs)
 
 
 @jit.kernel

@@ -4,8 +4,9 @@ import torch
 from scipy import stats
 
 import steingen_torch as sg
-from steingen_torch.engines import logistic, stream
-from steingen_torch.engines.numba_engine import draws as numba_draws
+from steingen_torch.engines import stream
+from steingen_torch.engines.glauber import logistic
+from steingen_torch.engines.glauber.cpu_kernels import draws as numba_draws
 from tests import reference
 
 

@@ -5,13 +5,17 @@ from hypothesis import strategies as st
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import steingen_torch as sg
+from steingen_torch.engines.glauber import definition
+from steingen_torch.engines.glauber.torch_chains.state import Start
 from steingen_torch.engines.rules import LiveTable
-from steingen_torch.engines.torch_engine import run as engine
-from steingen_torch.engines.torch_engine.state import Start
 from steingen_torch.graphs.keys import Statistics
 from steingen_torch.graphs.measures.change import common_neighbours
 from tests import reference
 from tests.variants import VARIANTS
+
+
+def dense_chains(rule, start):
+    return definition._CHAINS_OF[type(rule)](rule, start)
 
 
 def start_of(graph, groups=None, device="cpu"):
@@ -30,8 +34,8 @@ def start_of(graph, groups=None, device="cpu"):
 def test_the_updated_table_equals_a_recount(n, p, statistics, grouped, steps):
     groups = [v % 2 for v in range(n)] if grouped else None
     start = start_of(reference.random_graph(n, p), torch.tensor(groups) if grouped else None)
-    state = engine.dense_chains(LiveTable(Statistics.named(statistics)), start)
-    engine.advance(state, torch.full((2,), steps), steps, lambda done: None)
+    state = dense_chains(LiveTable(Statistics.named(statistics)), start)
+    state.advance(torch.full((2,), steps), steps, lambda done: None)
     assert torch.equal(state.counts, state.recount())
     pairs, edges = reference.table(
         [reference.edge_set(state.adjacency()[0])], n, statistics, groups
@@ -47,7 +51,7 @@ def test_the_updated_table_equals_a_recount(n, p, statistics, grouped, steps):
 def test_steps_never_touch_the_host(variant):
     """Meta tensors have no values, so a synchronisation or a data-dependent shape would raise."""
     generator = VARIANTS[variant](graph := reference.random_graph(10, 0.3))
-    state = engine.dense_chains(generator._rule, start_of(graph, generator._groups, "meta"))
+    state = dense_chains(generator._rule, start_of(graph, generator._sampler.groups, "meta"))
     tensors = {name: value for name, value in vars(state).items() if torch.is_tensor(value)}
     assert all(value.is_meta for value in tensors.values())
     # Fake tensors also refuse to mix devices, or to meet a real tensor from elsewhere.
@@ -55,7 +59,7 @@ def test_steps_never_touch_the_host(variant):
         for name, value in tensors.items():
             setattr(state, name, torch.empty(value.shape, dtype=value.dtype, device="meta"))
         before = dict(vars(state))
-        engine.advance(state, torch.empty(2, dtype=torch.long, device="meta"), 1, lambda done: None)
+        state.advance(torch.empty(2, dtype=torch.long, device="meta"), 1, lambda done: None)
     assert all(
         value is before[name] for name, value in vars(state).items()
     )  # as graph capture needs
@@ -63,7 +67,7 @@ def test_steps_never_touch_the_host(variant):
 
 def test_a_step_compiles_as_one_graph():
     graph, rule = reference.random_graph(10, 0.3), LiveTable(Statistics.named("E2ST"), every=2)
-    plain, compiled = (engine.dense_chains(rule, start_of(graph)) for _ in range(2))
+    plain, compiled = (dense_chains(rule, start_of(graph)) for _ in range(2))
     arguments = (
         (~graph).triu(1).nonzero()[:2],
         torch.zeros(2, dtype=torch.long),
@@ -81,13 +85,13 @@ def test_steps_can_be_captured(variant):
         pytest.skip("the pretend device captures nothing")
     generator = VARIANTS[variant](graph := reference.random_graph(20, 0.3))
     plain, captured = (
-        engine.dense_chains(generator._rule, start_of(graph, generator._groups, "cuda"))
+        dense_chains(generator._rule, start_of(graph, generator._sampler.groups, "cuda"))
         for _ in range(2)
     )
     stops, recording = torch.full((2,), 64, device="cuda"), torch.cuda.CUDAGraph()
-    engine.advance(plain, stops, 64, lambda done: None)
+    plain.advance(stops, 64, lambda done: None)
     with torch.cuda.graph(recording):
-        engine.advance(captured, stops, 32, lambda done: None)
+        captured.advance(stops, 32, lambda done: None)
     recording.replay()
     recording.replay()
     assert torch.equal(plain.links, captured.links)
@@ -107,7 +111,7 @@ def test_counts_stay_exact_under_reduced_precision(device):
 def test_running_out_of_memory_halves_the_batch(monkeypatch, device):
     generator, tried = sg.SteinGen(reference.random_graph(10, 0.3)), []
     expected = generator.sample(9, seed=0, steps=40, device=device)
-    build, room = engine.dense_chains, 2
+    build, room = definition.start, 2
 
     def cramped(rule, start):
         tried.append(len(start.keys))
@@ -115,7 +119,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch, device):
             raise torch.OutOfMemoryError
         return build(rule, start)
 
-    monkeypatch.setattr(engine, "dense_chains", cramped)
+    monkeypatch.setattr(definition, "start", cramped)
     assert torch.equal(
         generator.sample(9, seed=0, steps=40, device=device, engine="torch"), expected
     )

@@ -12,11 +12,11 @@ import torch
 
 import steingen_torch as sg
 from steingen_torch.engines import dispatch
-from steingen_torch.engines.triton_engine import trust
+from steingen_torch.engines.runtime import trust
 from tests.reference import random_graph
 
 pytest.importorskip("triton")
-from steingen_torch.engines.triton_engine import launch
+from steingen_torch.engines.runtime import launch
 
 
 @pytest.fixture(autouse=True)
@@ -38,8 +38,7 @@ def _fail_to_compile(*_):
 )
 def test_an_untrusted_kernel_is_never_used(fault, message, monkeypatch):
     if fault == "absent":
-        monkeypatch.setitem(sys.modules, launch.__name__, None)
-        monkeypatch.delattr(sys.modules[launch.__package__], "launch")
+        monkeypatch.setitem(sys.modules, "steingen_torch.engines.glauber.gpu", None)
     else:
         monkeypatch.setattr(
             launch, "advance", _fail_to_compile if fault == "compile" else lambda *_: None

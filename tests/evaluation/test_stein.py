@@ -9,7 +9,7 @@ import torch
 import steingen_torch as sg
 from steingen_torch.evaluation.stein import fused_wl, kernels
 from steingen_torch.evaluation.stein import statistic as stein
-from steingen_torch.generators.core.sampler import model_of
+from steingen_torch.generators.core.model import model_of
 from steingen_torch.graphs.edge_lists import EdgeLists
 from tests import reference
 

@@ -169,16 +169,14 @@ def on_device(device):
         state.current = before
 
 
-def sparing(dense_run, numba_run):
-    from steingen_torch.engines.torch_engine.run import advance as torch_advance
-
-    def run(rule, chains, progress, advance=torch_advance):
+def sparing(run_dense):
+    def run(rule, chains, progress, advance=None):
         stops, device = chains.checkpoints.cpu()[chains.start_of.cpu(), -1], chains.keys.device
-        longest = LONGEST_TORCH_CHAIN if advance is torch_advance else MOST_STEPS
-        if device.type == "cpu" or (stops.sum() <= MOST_STEPS and stops.max() <= longest):
-            return dense_run(rule, chains, progress, advance)
-        rule = rule.to("cpu") if hasattr(rule, "to") else rule
-        return numba_run(rule, chains.to("cpu"), progress).to(device)
+        longest = LONGEST_TORCH_CHAIN if advance is None else MOST_STEPS
+        is_short = stops.sum() <= MOST_STEPS and stops.max() <= longest
+        if device.type == "cpu" or is_short or rule.obstacle("numba", chains):
+            return run_dense(rule, chains, progress, advance)
+        return rule.part("cpu").run(rule.to("cpu"), chains.to("cpu"), progress).to(device)
 
     return run
 
@@ -188,10 +186,8 @@ def install():
     import torch._dynamo
     import torch_geometric  # noqa: F401
 
-    from steingen_torch.engines.numba_engine import run as glauber
-    from steingen_torch.engines.numba_engine.conserving import run as conserving
-    from steingen_torch.engines.torch_engine import run as dense
-    from steingen_torch.engines.triton_engine import trust
+    from steingen_torch.engines import dispatch
+    from steingen_torch.engines.runtime import trust
 
     idle = ["synchronize", "_lazy_init", "reset_peak_memory_stats", "get_rng_state"]
     idle += ["set_rng_state", "manual_seed", "manual_seed_all", "is_current_stream_capturing"]
@@ -212,7 +208,6 @@ def install():
     os.register_at_fork(after_in_child=lambda: setattr(state, "forked", state.used))
     state.driver = emulator.Driver(lambda: state.current, check_pointer)
     triton.runtime.driver.set_active(state.driver)
-    dense.run = sparing(dense.run, glauber.run)
-    dense.run_conserving = sparing(dense.run_conserving, conserving.run)
+    dispatch.run_dense = sparing(dispatch.run_dense)
     trust._CHAINS, trust._STEPS = 2, 60  # the tests do that check's work, and far more
     Pretend().__enter__()

@@ -7,9 +7,10 @@ from torch_geometric.loader import DataLoader
 
 import steingen_torch as sg
 from steingen_torch.engines import dispatch
-from steingen_torch.engines.rules import Chains
+from steingen_torch.engines.rules import Chains, LiveTable
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.keys import Statistics
 from tests.reference import random_graph
 
 
@@ -37,8 +38,9 @@ def test_the_gpu_gets_only_many_long_chains(n, count, steps, wins, monkeypatch):
     monkeypatch.setattr(dispatch, "free_bytes", lambda _: 24 * 10**9)
     zeros, empty = torch.zeros(count, dtype=torch.long), EdgeLists.single(n, torch.empty(0, 2))
     chains = Chains(empty, zeros, zeros, torch.tensor([[steps]]))
-    assert dispatch._gpu_wins(chains, torch.device("cuda"), 80 * n * n) == wins
-    assert not dispatch._gpu_wins(chains, torch.device("mps"), 80 * n * n)
+    rule = LiveTable(Statistics.named("E2ST"))
+    assert dispatch._gpu_wins(rule, chains, torch.device("cuda")) == wins
+    assert not dispatch._gpu_wins(rule, chains, torch.device("mps"))
 
 
 @pytest.mark.cuda

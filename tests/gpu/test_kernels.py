@@ -15,7 +15,7 @@ from tests.reference import random_graph
 from tests.variants import VARIANTS
 
 pytest.importorskip("triton")
-from steingen_torch.engines.triton_engine import launch
+from steingen_torch.engines.runtime import launch
 from tests.gpu import emulator
 
 pytestmark = pytest.mark.cuda
@@ -100,8 +100,8 @@ def test_a_stray_access_is_caught(pretend, monkeypatch):
     generator.sample(steps=1, engine="triton")
 
     def too_wide(*arguments):
-        kernel, named = call(*arguments)
-        return kernel, named | {"n": 400}
+        kernel, named, finish = call(*arguments)
+        return kernel, named | {"n": 400}, finish
 
     monkeypatch.setattr(launch, "kernel_call", too_wide)
     with pytest.raises(emulator.Fault, match="a stray access"):

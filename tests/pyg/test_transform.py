@@ -2,6 +2,7 @@ import copy
 import pickle
 import warnings
 from contextlib import nullcontext
+from functools import partial
 
 import networkx as nx
 import pytest
@@ -14,7 +15,8 @@ from torch_geometric.loader import DataLoader
 from torch_geometric.utils import is_undirected
 
 import steingen_torch as sg
-from steingen_torch.engines.torch_engine import run as torch_engine
+from steingen_torch.engines.dispatch import run_chains
+from steingen_torch.engines.glauber import definition
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.pyg import resample as augment
 from steingen_torch.pyg.augment import splice
@@ -126,16 +128,10 @@ def test_the_torch_engine_pads_only_within_a_size_class(monkeypatch):
         Batch.from_data_list(graphs),
     )
     torch.manual_seed(0)
-    expected, shapes, build = transform(batch), [], torch_engine.dense_chains
+    expected, shapes, build = transform(batch), [], definition.start
+    monkeypatch.setattr(augment, "run_chains", partial(run_chains, engine="torch"))
     monkeypatch.setattr(
-        augment,
-        "run_chains",
-        lambda rule, chains, _: torch_engine.run(rule, chains, lambda done: None),
-    )
-    monkeypatch.setattr(
-        torch_engine,
-        "dense_chains",
-        lambda r, s: shapes.append(s.adjacency.shape[:2]) or build(r, s),
+        definition, "start", lambda r, c: shapes.append((len(c), max(c.sizes))) or build(r, c)
     )
     torch.manual_seed(0)
     assert torch.equal(transform(batch).edge_index, expected.edge_index)

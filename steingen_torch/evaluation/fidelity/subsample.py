@@ -9,6 +9,7 @@ import torch
 from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.evaluation.fidelity.construction import Origin
 from steingen_torch.generators.core.sampler import sampler_of
+from steingen_torch.generators.registry import takes_whole_graphs
 from steingen_torch.graphs.convert.objects import convert
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
@@ -63,14 +64,14 @@ def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
         if known is None or not (observed := known.observed):
             raise SteinGenError("evaluate needs the observed graph to compare the samples with")
     origin = (
-        (sampler.method, sampler.parameters())
+        (sampler.method, sampler.parameters)
         if sampler
         else stored.origin()
         if stored is not None
         else None
     )
     references = _observed(observed)
-    if origin is None or origin[0] != "conserved":  # its graphs each have their own vertices
+    if origin is None or not takes_whole_graphs(origin[0]):  # else each has its own vertices
         references = match_vertices(references, references[0])
     source = _in_memory(graphs, references) if stored is None else stored
     if len(source) == 0:

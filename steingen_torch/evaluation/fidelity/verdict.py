@@ -7,13 +7,14 @@ from steingen_torch.evaluation.display.tables import in_words, label, show_numbe
 from steingen_torch.evaluation.fidelity.comparison import DISTANCES
 from steingen_torch.evaluation.fidelity.construction import Origin
 from steingen_torch.evaluation.measures.summaries import HOMOPHILY
+from steingen_torch.generators.core.health import is_slow
 
 if TYPE_CHECKING:
     from steingen_torch.evaluation.metrics import Evaluation
 
 __all__ = ["gap", "is_judged", "limit", "show_gap", "verdict"]
 
-_CLOSE, _CLOSE_ASSORTATIVITY, _MOSTLY_OLD = 0.1, 0.05, 0.6
+_CLOSE, _CLOSE_ASSORTATIVITY = 0.1, 0.05
 _IMPLIED = ("density", "transitivity", "reciprocity")  # by measures that are judged themselves
 _CORE = ("edges", "arcs", "two_stars", "triangles", "degree_tv", "mean_local_clustering")
 _GLOBAL = ("modularity", "mean_shortest_path")
@@ -106,15 +107,14 @@ def _novelty(result: "Evaluation") -> str:
 
 
 def _advice(result: "Evaluation", off: list[str], origin: Origin | None, exact: list[str]) -> str:
-    method, options = origin or ("conserved" if "degree_tv" in exact or "arcs" in exact else "", {})
-    is_old = result["edge_overlap"].mean - result["density"].observed > _MOSTLY_OLD * (
-        1 - result["density"].observed
-    )
+    options, held = (origin[1], result.by_construction) if origin else ({}, exact)
+    conserves = "degree_tv" in held or "arcs" in held
+    is_old = is_slow(result["edge_overlap"].mean, result["density"].observed)
     if is_old or result["novel_unlabelled"].mean < 0.5:
         freer = "fewer groups or no communities, " * bool(
             options.get("communities") or options.get("groups") is not None
         )
-        other = "statistics='E2S' with tolerance=None, " * (method == "conserved")
+        other = "statistics='E2S' with tolerance=None, " * conserves
         return f"For newer samples, try more steps, {freer}{other}or another method."
     tries = [
         f"groups={key!r} (--groups {key})"
@@ -123,7 +123,7 @@ def _advice(result: "Evaluation", off: list[str], origin: Origin | None, exact: 
     ]
     if set(off) & set(_GLOBAL) and not options.get("communities"):
         tries.append("communities=True (--communities)")
-    if method != "conserved" and off:
+    if not conserves and off:
         return "Try ConservedSteinGen (--method conserved)" + (
             f" with {in_words(tries)}." if tries else "."
         )

@@ -12,14 +12,8 @@ from steingen_torch.evaluation.measures.summaries import SUMMARIES, Summarised
 from steingen_torch.evaluation.stein.statistic import Design, stein_statistics
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.glauber import GlauberGenerator
-from steingen_torch.generators.core.sampler import (
-    Model,
-    Run,
-    Sampler,
-    model_of,
-    progress_bar,
-    sampler_of,
-)
+from steingen_torch.generators.core.model import Model, model_of
+from steingen_torch.generators.core.sampler import Run, Sampler, progress_bar, sampler_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
@@ -153,7 +147,7 @@ def select(
     sampler = sampler_of(generator)
     run = sampler.plan(seed, steps, device, engine)
     graphs = sampler.zeros(check_integer("num_samples", num_samples, least=1), run.device)
-    sampler.warn_before(run)
+    sampler.warn_before()
     indices = best_indices(
         sampler, num_samples, candidates, run, progress, model, kernel, pairs, by
     )

@@ -12,7 +12,7 @@ from steingen_torch.evaluation.measures import distances
 from steingen_torch.evaluation.stein import fused_wl, kernels
 from steingen_torch.evaluation.stein.kernels import KERNELS, Flips
 from steingen_torch.generators.core.glauber import GlauberGenerator
-from steingen_torch.generators.core.sampler import Model, model_of
+from steingen_torch.generators.core.model import Model, model_of
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
@@ -123,7 +123,7 @@ def gkss(
         torch.Size([4])
     """
     judge = model_of(model)
-    batch = as_edge_lists(graphs, judge.like)
+    batch = as_edge_lists(graphs, next(iter(judge.observed), None))
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if design.num_pairs and pairs == "auto":
         warn(

@@ -1,4 +1,4 @@
-"""What a user tells the conserving rule of one graph: its groups, and pairs to leave alone."""
+"""What a user tells the conserving rule of its graphs: their groups, and pairs to leave alone."""
 
 from typing import Any
 
@@ -15,7 +15,21 @@ from steingen_torch.graphs.measures.bipartite import two_sides
 __all__ = ["checked_pairs", "fixed_edges", "vertex_groups"]
 
 
-def vertex_groups(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
+def vertex_groups(graphs: list[Graph], groups: Any, bipartite: bool) -> Tensor | None:
+    """A number for each vertex, one graph after another; ``None`` if no graph has groups."""
+    sizes = [graph.num_nodes for graph in graphs]
+    in_a_row = isinstance(groups, Tensor) and groups.shape[:1] == (sum(sizes),)
+    own = groups.split(sizes) if in_a_row else [groups] * len(sizes)
+    parts = [
+        _groups_of(graph, labels, bipartite) for graph, labels in zip(graphs, own, strict=True)
+    ]
+    if all(part is None for part in parts):
+        return None
+    filled = zip(parts, sizes, strict=True)
+    return torch.cat([torch.zeros(n).long() if part is None else part for part, n in filled])
+
+
+def _groups_of(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
     """The given groups, crossed with the sides that the graph declares or is said to have."""
     n = graph.num_nodes
     numberings = [

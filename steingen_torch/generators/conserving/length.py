@@ -9,7 +9,7 @@ import numpy as np
 
 from steingen_torch.engines import conserving
 
-__all__ = ["default_length", "longest"]
+__all__ = ["Pilots", "default_length", "longest"]
 
 # The observed edges that some pilot chains keep in all, after each of these numbers of steps.
 Pilots = Callable[[int, list[int]], np.ndarray]

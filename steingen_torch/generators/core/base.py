@@ -3,17 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import torch
 from torch import Tensor
 
-from steingen_torch.errors import SteinGenError, check_integer, warn
-from steingen_torch.generators.core.sampler import STREAMING, Run, Sampler
-from steingen_torch.generators.core.sides import loses_sides
+from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.generators.core.sampler import STREAMING, Sampler
 from steingen_torch.graphs.devices import OnCuda, ignores_default_device
-from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 
 if TYPE_CHECKING:
@@ -22,15 +19,14 @@ if TYPE_CHECKING:
 __all__ = ["Generator", "State", "fitted"]
 
 State = Mapping[str, Tensor]
+_Sampler = TypeVar("_Sampler", bound=Sampler)
 
 
 @ignores_default_device
-class Generator(ABC):
+class Generator(ABC, Generic[_Sampler]):
     """Makes simple graphs on ``num_nodes`` vertices."""
 
     num_nodes: int
-    _method: str  # its name in a stored dataset and on the command line
-    _observed: list[Graph]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -61,7 +57,7 @@ class Generator(ABC):
             batch_size: The most chains to run at once; it changes no result. (default: by size)
             progress: Whether to show a progress bar. (default: ``False``)
         """
-        sampler = self._sampler()
+        sampler = self._sampler
         run = sampler.plan(seed, steps, device, engine, batch_size)
         graphs = sampler.zeros(check_integer("num_samples", num_samples), run.device)
         done = 0
@@ -86,9 +82,9 @@ class Generator(ABC):
 
         No dense matrix is made on the way, so this is the call for large graphs.
         """
-        sampler = self._sampler()
+        sampler = self._sampler
         run = sampler.plan(seed, steps, device, engine, batch_size)
-        needed = check_integer("num_samples", num_samples) * (1000 + 32 * self._typical_edges())
+        needed = check_integer("num_samples", num_samples) * (1000 + 32 * sampler.typical_edges)
         check_fits(f"{num_samples:,} graphs", needed, run.device, STREAMING)
         batches = sampler.checked_batches(_indices(num_samples, start), run, progress)
         graphs = [data for batch in batches for data in sampler.to_pyg(*batch)]
@@ -99,69 +95,21 @@ class Generator(ABC):
         return {}
 
     def __repr__(self) -> str:
-        shown: dict[str, Any] = {"num_nodes": self.num_nodes} | self._parameters()
+        shown: dict[str, Any] = {"num_nodes": self.num_nodes} | self._sampler.parameters
         if shown.get("groups") is not None:
             shown["groups"] = len(set(shown["groups"]))
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
-    @abstractmethod
-    def _parameters(self) -> dict[str, Any]:
-        """The constructor's options, as JSON values or as tensors."""
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sampler"}
 
     @abstractmethod
-    def _draw(self, indices: Tensor, run: Run) -> EdgeLists:
-        """The samples with these indices: each depends on the seed and its own index alone."""
-
-    def _resolve_steps(self, steps: Any, engine: str, device: torch.device) -> int | None:
-        if steps is not None or engine != "auto":
-            raise SteinGenError(
-                f"{type(self).__name__} runs no chain, so it takes no steps or engine"
-            )
-        return None
-
-    def _warn_before(self, run: Run) -> None:
-        """Warn of what is known to be wrong before any sample is drawn."""
-        if self._loses_sides:
-            warn(
-                "the observed graph is bipartite, but these samples will have edges within a side; "
-                "ConservedSteinGen(graph, bipartite=True) keeps the sides "
-                "(--method conserved --bipartite)"
-            )
+    def _new_sampler(self) -> _Sampler: ...
 
     @cached_property
-    def _loses_sides(self) -> bool:
-        return bool(self._observed) and all(loses_sides(graph, None) for graph in self._observed)
-
-    def _watch(self, graphs: EdgeLists, indices: Tensor, run: Run) -> Tensor:
-        """What ``_warn_after`` needs to know of these samples, on the CPU."""
-        return graphs.edge_counts.cpu()
-
-    def _warn_after(self, watched: Tensor) -> None:  # noqa: B027
-        """Warn of samples that look wrong."""
-
-    @property
-    def _likes(self) -> list[Graph]:
-        """Sample i has the names and features of entry i mod c."""
-        return self._observed[:1]
-
-    def _typical_edges(self) -> int:
-        return max(graph.num_edges for graph in self._observed)
-
-    def _sampler(self) -> Sampler:
-        return Sampler(
-            method=self._method,
-            num_nodes=self.num_nodes,
-            observed=self._observed,
-            likes=self._likes,
-            parameters=self._parameters,
-            state_dict=self.state_dict,
-            typical_edges=self._typical_edges,
-            resolve_steps=self._resolve_steps,
-            draw=self._draw,
-            warn_before=self._warn_before,
-            watch=self._watch,
-            warn_after=self._warn_after,
-        )
+    def _sampler(self) -> _Sampler:
+        """It does the drawing, and holds whatever is worked out on the way."""
+        return self._new_sampler()
 
 
 def _indices(num_samples: int, start: int) -> Tensor:

@@ -2,19 +2,53 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
+from steingen_torch.engines.dispatch import run_chains
+from steingen_torch.engines.rules import Chains
 from steingen_torch.errors import SteinGenError, check_integer
 from steingen_torch.generators.core.base import Generator
-from steingen_torch.generators.core.sampler import Run
+from steingen_torch.generators.core.sampler import Run, Sampler
 from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["ChainGenerator"]
+__all__ = ["ChainGenerator", "ChainSampler"]
 
 
-class ChainGenerator(Generator):
+class ChainSampler(Sampler):
+    rule: Any
+
+    @abstractmethod
+    def chains(self, indices: Tensor, seed: int, marks: list[int]) -> Chains:
+        """The chains of these samples, to be recorded after each number of steps."""
+
+    @abstractmethod
+    def own_steps(self, plateau: bool, engine: str, device: torch.device) -> int | None:
+        """The default length, or the one that ``steps="plateau"`` asks for."""
+
+    def record(self, indices: Tensor, marks: list[int], run: Run) -> EdgeLists:
+        """The graph of each of these chains after each number of steps, chain by chain."""
+        chains = self.chains(indices, run.seed, marks)
+        return run_chains(self.rule, chains, run.device, run.engine, run.progress)
+
+    def draw(self, indices: Tensor, run: Run) -> EdgeLists:
+        assert run.steps is not None
+        return self.record(indices, [run.steps], run)
+
+    def resolve_steps(self, steps: Any, engine: str, device: torch.device) -> int | None:
+        if isinstance(steps, str) and steps != "plateau":
+            raise SteinGenError(f"steps must be a whole number or 'plateau', not {steps!r}")
+        if steps is None or isinstance(steps, str):
+            return self.own_steps(steps is not None, engine, device)
+        return check_integer("steps", steps)
+
+
+_Sampler = TypeVar("_Sampler", bound=ChainSampler)
+
+
+class ChainGenerator(Generator[_Sampler]):
     def snapshots(
         self,
         num_samples: int,
@@ -34,17 +68,13 @@ class ChainGenerator(Generator):
         marks = [check_integer("steps", mark) for mark in listed]
         if marks != sorted(marks):
             raise SteinGenError(f"steps must rise, but they are {marks}")
-        run = self._sampler().plan(seed, marks[-1], device, engine)
+        run = self._sampler.plan(seed, marks[-1], device, engine)
         count, n = check_integer("num_samples", num_samples), self.num_nodes
-        graphs = self._sampler().zeros(len(marks) * count, run.device).view(len(marks), count, n, n)
-        self._warn_before(run)
+        graphs = self._sampler.zeros(len(marks) * count, run.device).view(len(marks), count, n, n)
+        self._sampler.warn_before()
         size = max(run.batch_size // len(marks), 1)
         for first in range(0, count, size):
             indices = torch.arange(first, min(first + size, count))
-            records = self._record(indices, marks, run).adjacency(n)
+            records = self._sampler.record(indices, marks, run).adjacency(n)
             graphs[:, first : first + size] = records.unflatten(0, (-1, len(marks))).transpose(0, 1)
         return graphs
-
-    @abstractmethod
-    def _record(self, indices: Tensor, marks: list[int], run: Run) -> EdgeLists:
-        """The graph of each of these chains after each number of steps, chain by chain."""

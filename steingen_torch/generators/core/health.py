@@ -1,15 +1,21 @@
-"""Tell from their edge counts whether samples have left the observed graph behind."""
+"""Tell whether samples have left the observed graph behind, or have hardly left it at all."""
 
 import numpy as np
 from torch import Tensor
 
-__all__ = ["FAITHFUL", "diagnose"]
+__all__ = ["FAITHFUL", "diagnose", "is_slow"]
 
 FAITHFUL = (
     "ConservedSteinGen (--method conserved), which keeps a real network's statistics exactly; "
     "AnchoredSteinGen keeps each vertex near its own degree"
 )
 _ALARMING_SHARE = 0.1
+_SLOW = 0.6
+
+
+def is_slow(overlap: float, chance: float) -> bool:
+    """Whether samples keep most of the observed edges that ``chance`` alone would not keep."""
+    return overlap - chance > _SLOW * (1 - chance)
 
 
 def diagnose(edge_counts: Tensor, observed: list[int], pairs: int) -> str | None:

@@ -1,7 +1,7 @@
 """Generators that learn a score for every pair, and assemble samples from the scores."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import torch
@@ -11,19 +11,22 @@ from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.engines.stream import chain_keys, uniforms
 from steingen_torch.errors import SteinGenError, check_integer, check_number, warn
 from steingen_torch.generators.core.base import Generator, State, fitted
-from steingen_torch.generators.core.sampler import Run, progress_bar
+from steingen_torch.generators.core.sampler import Run, Sampler, progress_bar
+from steingen_torch.generators.registry import METHODS, Held
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.inputs import as_observed
 
-__all__ = ["ScoredGenerator"]
+__all__ = ["ScoredGenerator", "held"]
 
 _ENTRIES_AT_ONCE = 2**21
 
 
-class ScoredGenerator(Generator):
+class ScoredGenerator(Generator[Sampler]):
     """Trains until samples share ``overlap`` of the observed edges, or the budget is spent."""
+
+    _method: str
 
     def __init__(
         self,
@@ -68,10 +71,10 @@ class ScoredGenerator(Generator):
             reported = 0
             for done, scores in self._train(observed.adjacency()[0].to(device).float()):
                 self._scores = (scores + scores.T).float().fill_diagonal_(0).cpu()
-                samples = self._draw(trials, self._sampler().plan(self._seed, device="cpu"))
-                overlap = float(shared_edges(samples, observed).double().mean()) / len(
-                    observed.pairs
-                )
+                sampler = self._new_sampler()
+                samples = sampler.draw(trials, sampler.plan(self._seed, device="cpu"))
+                kept = float(shared_edges(samples, observed).double().mean())
+                overlap = kept / len(observed.pairs)
                 progress(done - reported)
                 reported = done
                 if overlap >= self._overlap:
@@ -92,10 +95,25 @@ class ScoredGenerator(Generator):
             "seed": self._seed,
         }
 
-    def _draw(self, indices: Tensor, run: Run) -> EdgeLists:
+    def _new_sampler(self) -> Sampler:
+        stored = (self._method, self.num_nodes, self._observed, self._parameters())
+        return _ScoreSampler(*stored, {"scores": self._scores})
+
+
+def held(parameters: Mapping[str, Any], directed: bool) -> Held:
+    return Held(exact=("edges", "density"))
+
+
+class _ScoreSampler(Sampler):
+    def resolve_steps(self, steps: Any, engine: str, device: torch.device) -> None:
+        if steps is not None or engine != "auto":
+            name = METHODS[self.method].label
+            raise SteinGenError(f"{name} runs no chain, so it takes no steps or engine")
+
+    def draw(self, indices: Tensor, run: Run) -> EdgeLists:
         """Each vertex draws one edge from its row; the rest are drawn without replacement."""
-        n, edges, device = self.num_nodes, self._observed[0].num_edges, with_float64(run.device)
-        scores = self._scores.to(device).double()
+        n, edges, device = self.num_nodes, self.typical_edges, with_float64(run.device)
+        scores = self.state["scores"].to(device).double()
         running, vertex = scores.cumsum(1), torch.arange(n, device=device)
         first, second = torch.triu_indices(n, n, 1, device=device)
         rates, parts = scores[first, second] + 1e-200, []

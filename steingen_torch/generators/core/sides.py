@@ -8,7 +8,7 @@ from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.measures.bipartite import two_sides
 
-__all__ = ["loses_sides"]
+__all__ = ["loses_sides", "sides_objection"]
 
 _CYCLES = 2  # with fewer, as in a tree, a graph is bipartite by no design
 
@@ -22,3 +22,12 @@ def loses_sides(graph: Graph, groups: Tensor | None) -> bool:
     if groups is None:
         return True
     return two_sides(EdgeLists.single(int(groups.max()) + 1, groups[graph.pairs.long()])) is None
+
+
+def sides_objection(observed: list[Graph], groups: Tensor | None) -> str | None:
+    if not observed or not all(loses_sides(graph, groups) for graph in observed):
+        return None
+    return (
+        "the observed graph is bipartite, but these samples will have edges within a side; "
+        "ConservedSteinGen(graph, bipartite=True) keeps the sides (--method conserved --bipartite)"
+    )

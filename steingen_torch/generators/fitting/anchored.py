@@ -16,12 +16,13 @@ import torch
 from torch import Tensor
 
 from steingen_torch.engines.dispatch import run_chains
-from steingen_torch.engines.logistic import fixed_point
+from steingen_torch.engines.glauber.logistic import fixed_point
 from steingen_torch.engines.rules import AnchoredRule, Chains
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import warn
 from steingen_torch.generators.core.glauber import default_steps
-from steingen_torch.generators.core.sampler import progress_bar, warn_of_long_run
+from steingen_torch.generators.core.model import warn_of_long_run
+from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.measures.census import census

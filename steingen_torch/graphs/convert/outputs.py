@@ -89,17 +89,19 @@ def pyg_graphs(graphs: EdgeLists, like: Graph | None) -> list["Data"]:
 def by_source(
     convert: Callable[[EdgeLists, Graph | None], Iterable[_Item]],
     graphs: EdgeLists,
-    likes: Sequence[Graph],
+    attribute_sources: Sequence[Graph],
     indices: torch.Tensor,
 ) -> list[_Item]:
     """Convert the sample with index i like the graph i mod c."""
-    if len(likes) < 2:
-        return list(convert(graphs, likes[0] if likes else None))
-    sources = indices.cpu() % len(likes)
+    if len(attribute_sources) < 2:
+        return list(convert(graphs, attribute_sources[0] if attribute_sources else None))
+    sources = indices.cpu() % len(attribute_sources)
     items: dict[int, _Item] = {}
     for source in sources.unique().tolist():
         places = (sources == source).nonzero()[:, 0]
-        items.update(zip(places.tolist(), convert(graphs[places], likes[source]), strict=True))
+        items.update(
+            zip(places.tolist(), convert(graphs[places], attribute_sources[source]), strict=True)
+        )
     return [items[place] for place in range(len(graphs))]
 
 

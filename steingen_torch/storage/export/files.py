@@ -38,7 +38,7 @@ _ROWS_AT_ONCE = 2**18
 @dataclass(frozen=True)
 class _Source:
     samples: StoredSamples
-    likes: list[Graph]
+    attribute_sources: list[Graph]
     name: str
     progress: Progress
 
@@ -46,14 +46,16 @@ class _Source:
         """Consecutive samples of one observed graph: the first's number, they, and that graph."""
         done = 0
         for indices, batch in self.samples.batches():
-            sources, lengths = (indices % len(self.likes)).unique_consecutive(return_counts=True)
+            sources, lengths = (indices % len(self.attribute_sources)).unique_consecutive(
+                return_counts=True
+            )
             for source, start, length in zip(
                 sources.tolist(),
                 (lengths.cumsum(0) - lengths).tolist(),
                 lengths.tolist(),
                 strict=True,
             ):
-                yield done + start, batch[start : start + length], self.likes[source]
+                yield done + start, batch[start : start + length], self.attribute_sources[source]
             done += len(batch)
             self.progress(len(batch))
 
@@ -67,14 +69,14 @@ class _Source:
         self, of_vertices: Callable[[Any], bool], of_edges: Callable[[Any], bool]
     ) -> "_Source":
         """With the attributes that a format can hold. An edge's that it cannot are reported."""
-        likes, dropped = [], dict[str, None]()
-        for like in self.likes:
+        attribute_sources, dropped = [], dict[str, None]()
+        for like in self.attribute_sources:
             edges = like.edge_attributes or {}
             dropped |= {key: None for key, column in edges.items() if not of_edges(column)}
             vertices = {
                 key: column for key, column in like.attributes.items() if of_vertices(column)
             }
-            likes.append(
+            attribute_sources.append(
                 replace(
                     like,
                     attributes=vertices,
@@ -83,7 +85,7 @@ class _Source:
             )
         if dropped:
             warn(f"this format cannot hold the edge attributes {', '.join(dropped)}; parquet can")
-        return replace(self, likes=likes)
+        return replace(self, attribute_sources=attribute_sources)
 
 
 def _is_numeric(column: Any) -> bool:
@@ -102,7 +104,7 @@ def _write_pyg(source: _Source, path: Path) -> None:
     source = source.keeping(_is_numeric, lambda column: True)
     sizes = (
         sum(value.nbytes for value in like.attributes.values()) + 64 * like.num_edges
-        for like in source.likes
+        for like in source.attribute_sources
     )
     check_fits(
         "an InMemoryDataset",
@@ -180,7 +182,7 @@ def _write_tu(source: _Source, path: Path) -> None:
 
 
 def _write_graph6(source: _Source, path: Path) -> None:
-    if any(like.directed or like.num_nodes >= 2**16 for like in source.likes):
+    if any(like.directed or like.num_nodes >= 2**16 for like in source.attribute_sources):
         raise SteinGenError(
             "graph6 holds no direction, and takes a bit for every pair; export as edgelist or "
             "parquet"
@@ -202,10 +204,13 @@ def _as_text(values: list[Any], forbidden: str, advice: str) -> list[str]:
 
 
 def _with_text_names(source: _Source, forbidden: str, advice: str) -> _Source:
-    likes = [replace(like, names=_as_text(like.labels, forbidden, advice)) for like in source.likes]
-    if any(len(set(like.labels)) < like.num_nodes for like in likes):
+    attribute_sources = [
+        replace(like, names=_as_text(like.labels, forbidden, advice))
+        for like in source.attribute_sources
+    ]
+    if any(len(set(like.labels)) < like.num_nodes for like in attribute_sources):
         raise SteinGenError("two vertex names are the same as text; export as pyg, tu or graph6")
-    return replace(source, likes=likes)
+    return replace(source, attribute_sources=attribute_sources)
 
 
 def _write_edge_lists(source: _Source, path: Path) -> None:
@@ -213,8 +218,8 @@ def _write_edge_lists(source: _Source, path: Path) -> None:
         source.keeping(_is_scalar, _is_scalar), r'[\x00-\x1f#"]|^[\s%]|\s$|^$', "export as graphml"
     )
     path.mkdir()
-    for number, like in enumerate(source.likes):
-        name = "vertices.txt" if len(source.likes) == 1 else f"vertices-{number}.txt"
+    for number, like in enumerate(source.attribute_sources):
+        name = "vertices.txt" if len(source.attribute_sources) == 1 else f"vertices-{number}.txt"
         (path / name).write_text("".join(f"{name}\n" for name in like.labels), encoding="utf-8")
     for number, graph, like in source.each():
         (_, ends, values), names = listed_edges(graph, like), like.labels
@@ -244,7 +249,7 @@ def _write_graphml(source: _Source, path: Path) -> None:
     source = _with_text_names(
         source.keeping(_is_scalar, _is_scalar), r"[\x00-\x1f]", "export as pyg, tu or graph6"
     )
-    largest = max(like.num_nodes + like.num_edges for like in source.likes)
+    largest = max(like.num_nodes + like.num_edges for like in source.attribute_sources)
     check_fits("a sample as GraphML", 1200 * largest, "cpu", "export as edgelist or parquet")
     path.mkdir()
     for number, graph, like in source.each():
@@ -257,8 +262,10 @@ _WRITERS: dict[str, Callable[[_Source, Path], None]] = {
     "graph6": _write_graph6,
     "edgelist": _write_edge_lists,
     "graphml": _write_graphml,
-    "csv": lambda source, path: table.write_csv(source.runs(), source.likes, path),
-    "parquet": lambda source, path: table.write_parquet(source.runs(), source.likes, path),
+    "csv": lambda source, path: table.write_csv(source.runs(), source.attribute_sources, path),
+    "parquet": lambda source, path: table.write_parquet(
+        source.runs(), source.attribute_sources, path
+    ),
 }
 
 
@@ -267,12 +274,14 @@ def export(samples: StoredSamples, kind: str, out: Path, show_progress: bool) ->
     write = _WRITERS[check_choice("format", kind, _WRITERS)]
     if out.exists() or out.is_symlink():
         raise SteinGenError(f"{out} exists already; remove it, or choose another path")
-    likes = samples.likes or [Graph(samples.manifest.num_nodes, samples.read([0]).pairs)]
+    attribute_sources = samples.attribute_sources or [
+        Graph(samples.manifest.num_nodes, samples.read([0]).pairs)
+    ]
     temporary = temporary_beside(out)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with progress_bar(len(samples), "exporting", show_progress, delay=1) as progress:
-            write(_Source(samples, likes, out.name, progress), temporary)
+            write(_Source(samples, attribute_sources, out.name, progress), temporary)
         temporary.rename(out)
     except OSError as error:
         raise SteinGenError(

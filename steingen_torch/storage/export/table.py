@@ -34,24 +34,28 @@ def _flat(values: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def _titles(likes: list[Graph]) -> list[str]:
+def _titles(attribute_sources: list[Graph]) -> list[str]:
     return [
         *_ENDS,
-        *dict.fromkeys(name for like in likes for name in _flat(like.edge_attributes or {})),
+        *dict.fromkeys(
+            name for like in attribute_sources for name in _flat(like.edge_attributes or {})
+        ),
     ]
 
 
-def _names(likes: list[Graph]) -> dict[int, np.ndarray]:
+def _names(attribute_sources: list[Graph]) -> dict[int, np.ndarray]:
     """By the id of each graph: all integers, or else all text."""
     numbered = all(
-        type(name) is int and abs(name) < 2**63 for like in likes for name in like.labels
+        type(name) is int and abs(name) < 2**63
+        for like in attribute_sources
+        for name in like.labels
     )
     names = {
         id(like): np.array(
             like.labels if numbered else list(map(str, like.labels)),
             np.int64 if numbered else object,
         )
-        for like in likes
+        for like in attribute_sources
     }
     if not numbered and any(len(set(own.tolist())) < len(own) for own in names.values()):
         raise SteinGenError("two vertex names are the same as text; export as pyg, tu or graph6")
@@ -59,10 +63,10 @@ def _names(likes: list[Graph]) -> dict[int, np.ndarray]:
 
 
 def _parts(
-    runs: Runs, likes: list[Graph], names: dict[int, np.ndarray]
+    runs: Runs, attribute_sources: list[Graph], names: dict[int, np.ndarray]
 ) -> Iterator[list[list[Any]]]:
     """Some rows at a time, column by column."""
-    titles = _titles(likes)[len(_ENDS) :]
+    titles = _titles(attribute_sources)[len(_ENDS) :]
     for first, graphs, like in runs:
         owners, ends, values = listed_edges(graphs, like)
         values = _flat(values)
@@ -75,30 +79,30 @@ def _parts(
             ]
 
 
-def write_csv(runs: Runs, likes: list[Graph], path: Path) -> None:
+def write_csv(runs: Runs, attribute_sources: list[Graph], path: Path) -> None:
     """Text is quoted and numbers are not. The mark at the start tells Excel that it is UTF-8."""
     names = {
         key: np.array(list(map(as_cell, own)), object) if own.dtype == object else own
-        for key, own in _names(likes).items()
+        for key, own in _names(attribute_sources).items()
     }
     is_ascii = all(own.dtype != object or "".join(own).isascii() for own in names.values())
     with open(path, "w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as stream:
-        csv.writer(stream, lineterminator="\n").writerow(map(as_cell, _titles(likes)))
+        csv.writer(stream, lineterminator="\n").writerow(map(as_cell, _titles(attribute_sources)))
         writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        for columns in _parts(runs, likes, names):
+        for columns in _parts(runs, attribute_sources, names):
             attributes = (map(as_cell, column) for column in columns[len(_ENDS) :])
             writer.writerows(zip(*columns[: len(_ENDS)], *attributes, strict=True))
 
 
-def write_parquet(runs: Runs, likes: list[Graph], path: Path) -> None:
+def write_parquet(runs: Runs, attribute_sources: list[Graph], path: Path) -> None:
     arrow, parquet = (import_extra(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    names, titles = _names(likes), _titles(likes)
-    name_type = arrow.string() if names[id(likes[0])].dtype == object else arrow.int64()
+    names, titles = _names(attribute_sources), _titles(attribute_sources)
+    name_type = arrow.string() if names[id(attribute_sources[0])].dtype == object else arrow.int64()
     types = [arrow.int64(), name_type, name_type]
     for title in titles[len(_ENDS) :]:
         observed = [
             value
-            for like in likes
+            for like in attribute_sources
             for value in as_list(_flat(like.edge_attributes or {}).get(title, []))
         ]
         try:
@@ -109,5 +113,5 @@ def write_parquet(runs: Runs, likes: list[Graph], path: Path) -> None:
             ) from None
     schema = arrow.schema(zip(titles, types, strict=True))
     with parquet.ParquetWriter(path, schema) as writer:
-        for columns in _parts(runs, likes, names):
+        for columns in _parts(runs, attribute_sources, names):
             writer.write_table(arrow.table(columns, schema=schema))

@@ -171,7 +171,7 @@ def _write_shards(
     run = request.run(sampler, manifest.seed, manifest.steps)
     lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
     if leader:
-        sampler.warn_before(run)
+        sampler.warn_before()
         sampler.warn_if_long(sum(lengths), run)
     label = "generating" if team.size == 1 else f"rank 0 of {team.size}"
     watched: list[Tensor] = []

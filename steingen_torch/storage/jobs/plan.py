@@ -43,7 +43,7 @@ def check_count(num_samples: int | None) -> int:
 
 
 def _shard_size(sampler: Sampler, run: Run, version: int) -> int:
-    edges = sampler.typical_edges() + 1
+    edges = sampler.typical_edges + 1
     steps = run.steps or (sampler.num_nodes**2 if version == 1 else 128 * edges)
     size = min(_SHARD_GRAPHS, _SHARD_STEPS[version] // steps, _SHARD_EDGES // edges)
     return max(size, _SHARD_AT_LEAST[version])
@@ -63,8 +63,8 @@ def new_manifest(
     # The older format is written wherever it is enough, so that its readers still read it.
     version = 2 if registry.takes_whole_graphs(sampler.method) else 1
     fields, tensors = describe_graphs(sampler.observed, version)
-    parameters, held = describe_parameters(sampler.parameters())
-    tensors |= held | {f"state.{name}": value for name, value in sampler.state_dict().items()}
+    parameters, held = describe_parameters(sampler.parameters)
+    tensors |= held | {f"state.{name}": value for name, value in sampler.state.items()}
     if request.select_by and request.candidates is None:
         raise SteinGenError("--select-by needs --candidates")
     if request.select_by == "fidelity":
@@ -150,7 +150,7 @@ def check_same_job(
             compare(name, value, aspects[name])
     sampler = request.build(asked or graphs, manifest, tensors)
     parameters = restore_parameters(manifest, tensors)
-    for name, value in sampler.parameters().items():
+    for name, value in sampler.parameters.items():
         compare(name, parameters.get(name), value)
     if request.seed is not None:
         compare("the seed", manifest.seed, check_integer("seed", request.seed, most=2**64 - 1))

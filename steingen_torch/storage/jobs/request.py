@@ -93,6 +93,6 @@ def _is_lost(parameter: Any) -> bool:
 
 def stored_sampler(manifest: Manifest, tensors: dict[str, Tensor], own: Sampler | None) -> Sampler:
     """``own`` is the caller's. With nothing fitted it will do, and only it has any functions."""
-    if own is not None and not own.state_dict():
+    if own is not None and not own.state:
         return own
     return Request().build(restore_graphs(manifest, tensors), manifest, tensors)

@@ -1,0 +1,1 @@
+"""The Triton kernels, for each way of finding q."""

@@ -1,0 +1,1 @@
+"""A batch of chains in torch, for each way of finding q."""

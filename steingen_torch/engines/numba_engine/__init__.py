@@ -1,1 +1,0 @@
-"""Fused CPU kernels, held to the torch engine by tests."""

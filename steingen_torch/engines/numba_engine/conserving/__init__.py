@@ -1,1 +1,0 @@
-"""The conserving rule on the CPU: ``small`` holds rows of bits, and ``large`` holds lists."""

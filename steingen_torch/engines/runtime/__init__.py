@@ -1,0 +1,1 @@
+"""What the engines of all rules share: dense batches, and launching GPU kernels."""

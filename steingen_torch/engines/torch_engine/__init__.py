@@ -1,1 +1,0 @@
-"""The readable definition of every rule, on any device."""
