@@ -24,7 +24,7 @@ from steingen_torch.evaluation.nulls.tails import ALTERNATIVES, p_value
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.core.health import is_slow
 from steingen_torch.generators.core.sampler import progress_bar, sampler_of
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph, stack

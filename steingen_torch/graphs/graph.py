@@ -11,8 +11,10 @@ from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_fits, check_vertices
 
 __all__ = [
+    "Converted",
     "Graph",
     "Reduction",
+    "dropping",
     "from_arcs",
     "largest_component",
     "match_vertices",
@@ -71,6 +73,9 @@ class Graph:
         return replace(graph, names=names)
 
 
+Converted = tuple[Graph, list[str]]  # with the changes that it took
+
+
 def take(column: Any, rows: np.ndarray) -> Any:
     """Of a tensor, an array or a list."""
     if isinstance(column, list | tuple):
@@ -101,6 +106,11 @@ class Reduction:
             (self.duplicates, "dropped {} duplicate edge{}"),
         ]
         return [text.format(f"{count:,}", "s" * (count > 1)) for count, text in counted if count]
+
+
+def dropping(keys: list[str], edges: int) -> list[str]:
+    text = f"dropped the weights or attributes ({', '.join(keys)}) of {edges} edges"
+    return [text] if keys and edges else []
 
 
 def _distinct(codes: np.ndarray) -> np.ndarray:

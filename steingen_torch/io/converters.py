@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_flag
-from steingen_torch.graphs.convert.objects import is_instance, is_marked_directed
+from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.convert.outputs import by_source, networkx_graphs, pyg_graphs
+from steingen_torch.graphs.convert.pyg_data import is_marked_directed
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices

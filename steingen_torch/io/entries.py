@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import take
 from steingen_torch.graphs.limits import MAX_VERTICES, check_fits
 

@@ -10,10 +10,10 @@ from torch import Tensor
 from torch.utils.data import Subset
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.graphs.convert.objects import Converted, convert, is_instance
+from steingen_torch.graphs.convert.objects import convert, is_instance
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
+from steingen_torch.graphs.graph import Converted, Graph, match_vertices, stack, unite_vertices
 from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_pair_vertices, check_vertices
 from steingen_torch.io.entries import ReadOptions

@@ -18,8 +18,8 @@ from steingen_torch.errors import (
     check_number,
     warn,
 )
-from steingen_torch.graphs.convert.names import edge_key, vertex_key
-from steingen_torch.graphs.convert.objects import SIDES, WEIGHT, attribute_column, edge_column
+from steingen_torch.graphs.convert.columns import attribute_column, edge_column
+from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, vertex_key
 from steingen_torch.graphs.convert.outputs import pyg_graph
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import (

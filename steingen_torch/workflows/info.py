@@ -12,7 +12,7 @@ from steingen_torch.evaluation.measures.summaries import SUMMARIES, Summarised, 
 from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph, unite_vertices
 from steingen_torch.graphs.limits import MAX_PAIR_VERTICES, show_bytes
 from steingen_torch.graphs.listed_statistics import chosen_statistics

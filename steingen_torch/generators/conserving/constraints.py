@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph, simplify
 from steingen_torch.graphs.groups import crossed, group_numbers, labelings
 from steingen_torch.graphs.measures.bipartite import two_sides

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.measures.bipartite import two_sides

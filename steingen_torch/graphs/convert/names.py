@@ -2,7 +2,12 @@
 
 from collections.abc import Container
 
-__all__ = ["edge_key", "vertex_key"]
+__all__ = ["DIRECTED", "SIDES", "STRUCTURE", "WEIGHT", "edge_key", "vertex_key"]
+
+WEIGHT = "edge_weight"  # networkx calls it "weight"
+SIDES = "bipartite"  # the vertex attribute that declares two sides, as in networkx
+DIRECTED = "directed"  # true on a Data that is directed, even if each of its arcs has a reverse
+STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
 
 # What a Data defines, and what this package puts on one. Generating never imports PyG to ask.
 _TAKEN = frozenset(

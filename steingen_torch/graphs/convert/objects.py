@@ -1,6 +1,5 @@
 """Graphs held in memory by other libraries, as :class:`Graph`."""
 
-import re
 import sys
 from dataclasses import replace
 from typing import Any
@@ -9,33 +8,14 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.names import edge_key
+from steingen_torch.graphs.convert.columns import attribute_column, columns_of, edge_column
+from steingen_torch.graphs.convert.names import SIDES, STRUCTURE, WEIGHT, edge_key
+from steingen_torch.graphs.convert.pyg_data import from_pyg
 from steingen_torch.graphs.edge_lists import MUTUAL
-from steingen_torch.graphs.graph import Graph, Reduction, from_arcs, simplify
+from steingen_torch.graphs.graph import Converted, Graph, Reduction, dropping, from_arcs, simplify
 from steingen_torch.graphs.limits import check_vertices
 
-__all__ = [
-    "DIRECTED",
-    "SIDES",
-    "WEIGHT",
-    "Converted",
-    "attribute_column",
-    "check_matrix",
-    "columns_of",
-    "convert",
-    "edge_column",
-    "is_edge_attribute",
-    "is_instance",
-    "is_marked_directed",
-    "matrix_entries",
-]
-
-WEIGHT = "edge_weight"  # networkx calls it "weight"
-SIDES = "bipartite"  # the vertex attribute that declares two sides, as in networkx
-DIRECTED = "directed"  # true on a Data that is directed, even if each of its arcs has a reverse
-_STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
-
-Converted = tuple[Graph, list[str]]
+__all__ = ["check_matrix", "convert", "is_instance", "matrix_entries"]
 
 
 def is_instance(value: Any, module: str, name: str) -> bool:
@@ -53,7 +33,7 @@ def convert(value: Any, keep: bool = False) -> Converted:
     if is_instance(value, "torch_geometric.data", "HeteroData"):
         raise SteinGenError("heterogeneous graphs are not supported; use data.to_homogeneous()")
     if is_instance(value, "torch_geometric.data", "Data"):
-        return _from_pyg(value, keep)
+        return from_pyg(value, keep)
     if is_instance(value, "networkx", "Graph"):
         return _from_networkx(value, keep)
     if isinstance(value, torch.Tensor | np.ndarray) or hasattr(value, "tocoo"):
@@ -71,13 +51,8 @@ def convert(value: Any, keep: bool = False) -> Converted:
 def _reduced(graph: Graph) -> Converted:
     one_way = 0 if graph.roles is None else int(graph.roles.count_nonzero())
     changes = Reduction(edges=one_way).changes(directed=True)
-    changes += _dropping(list(graph.edge_attributes or ()), graph.num_edges)
+    changes += dropping(list(graph.edge_attributes or ()), graph.num_edges)
     return Graph(graph.num_nodes, graph.pairs, graph.names, graph.attributes), changes
-
-
-def _dropping(keys: list[str], edges: int) -> list[str]:
-    text = f"dropped the weights or attributes ({', '.join(keys)}) of {edges} edges"
-    return [text] if keys and edges else []
 
 
 def _from_matrix(matrix: Any) -> Converted:
@@ -126,66 +101,6 @@ def matrix_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows[present], columns[present], values[present].astype(np.float64)
 
 
-def is_edge_attribute(data: Any, key: str) -> bool:
-    """Whether ``data[key]`` has one row for each column of ``edge_index``.
-
-    PyG guesses from lengths alone, so it takes held-out links for attributes when their number
-    happens to match, and an ``x`` when there are as many vertices as edges.
-    """
-    if "index" in key or key == "y" or key.endswith(("batch", "ptr")):
-        return False
-    value = data[key]
-    if not isinstance(value, torch.Tensor | np.ndarray | list | tuple):
-        return False
-    if getattr(value, "ndim", 1) == 0 or len(value) != data.edge_index.shape[1]:
-        return False
-    if f"{key}_index" in data:
-        return False
-    if re.search(r"(?<![a-z])edge|[a-z]Edge", key) or key == "weight":
-        return True
-    return len(value) not in (data.num_nodes, getattr(data, "num_graphs", 1))
-
-
-def _from_pyg(data: Any, keep: bool) -> Converted:
-    if data.edge_index is None:
-        if "adj_t" in data or "adj" in data:
-            raise SteinGenError("this Data has no edge_index; pass its sparse matrix instead")
-        data = data.clone()
-        data.edge_index = torch.empty(2, 0, dtype=torch.long)
-    if data.edge_index.dim() != 2 or len(data.edge_index) != 2:
-        raise SteinGenError(f"edge_index must have shape [2, E], not {list(data.edge_index.shape)}")
-    num_nodes = data.num_nodes or 0
-    sources, targets = data.edge_index.cpu().numpy()
-    marked = is_marked_directed(data)
-    keys = [key for key, _ in data if key not in _STRUCTURE and not (marked and key == DIRECTED)]
-    of_edges = [key for key in keys if is_edge_attribute(data, key)]
-    if keep:
-        values = {key: _on_cpu(data[key]) for key in of_edges}
-        graph, reduction = from_arcs(num_nodes, sources, targets, marked or None, values, True)
-    else:
-        pairs, reduction = simplify(num_nodes, sources, targets)
-        graph = Graph(num_nodes, pairs)
-    changes = reduction.changes(directed=True) + _dropping(
-        [] if keep else of_edges, reduction.edges
-    )
-    names = list(data.vertex_names) if "vertex_names" in data else None
-    if names is not None and len(names) != num_nodes:
-        raise SteinGenError(f"there are {len(names)} vertex_names for {num_nodes} vertices")
-    attributes = {key: data[key] for key in keys if key not in of_edges}
-    return replace(graph, names=names, attributes=attributes), changes
-
-
-def is_marked_directed(data: Any) -> bool:
-    mark = getattr(data, DIRECTED, None)
-    if isinstance(mark, torch.Tensor):  # after batching
-        return mark.dtype == torch.bool and mark.numel() == 1 and bool(mark)
-    return mark is True
-
-
-def _on_cpu(column: Any) -> Any:
-    return column.detach().cpu() if isinstance(column, torch.Tensor) else column
-
-
 def _from_networkx(source: Any, keep: bool) -> Converted:
     names = list(source.nodes)
     numbers = {name: number for number, name in enumerate(names)}
@@ -194,7 +109,7 @@ def _from_networkx(source: Any, keep: bool) -> Converted:
     attributes = {
         key: attribute_column(column)
         for key, column in columns_of([source.nodes[name] for name in names]).items()
-        if key not in _STRUCTURE
+        if key not in STRUCTURE
     }
     if keep:
         values = {
@@ -211,31 +126,3 @@ def _from_networkx(source: Any, keep: bool) -> Converted:
     return replace(graph, names=names, attributes=attributes), reduction.changes(
         source.is_directed()
     )
-
-
-def columns_of(records: list[dict[Any, Any]], **defaults: Any) -> dict[str, list[Any]]:
-    keys = dict.fromkeys(key for record in records for key in record if isinstance(key, str))
-    return {key: [record.get(key, defaults.get(key)) for record in records] for key in keys}
-
-
-def attribute_column(values: list[Any]) -> Any:
-    """A tensor where the values are numbers, or arrays of one shape; otherwise the list."""
-    column = edge_column(values)
-    if not isinstance(column, np.ndarray):
-        return column
-    # Python's floats become float32, as in PyG's from_networkx. NumPy's keep their type.
-    first = values[0] if values else None
-    while isinstance(first, list | tuple) and first:
-        first = first[0]
-    is_plain = column.dtype == np.float64 and not hasattr(first, "dtype")
-    with np.errstate(over="ignore"):
-        return torch.from_numpy(column.astype(np.float32) if is_plain else column)
-
-
-def edge_column(values: list[Any]) -> Any:
-    """Likewise, but an array, so that floats keep every digit until PyG gets them."""
-    try:
-        array = np.asarray(values)
-        return array if array.dtype.kind in "bif" else values
-    except (ValueError, TypeError, RuntimeError):
-        return values

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.objects import DIRECTED, WEIGHT
+from steingen_torch.graphs.convert.names import DIRECTED, WEIGHT
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.graph import Graph, take
 

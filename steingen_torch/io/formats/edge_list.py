@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions, typed_column, weight
 from steingen_torch.io.parsing.headers import choose_columns, plain_word, take_header
 from steingen_torch.io.parsing.records import number_names

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert.objects import columns_of
+from steingen_torch.graphs.convert.columns import columns_of
 from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels, weight
 
 __all__ = ["Records", "named_entries", "number_names"]

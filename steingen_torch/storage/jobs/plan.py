@@ -12,7 +12,7 @@ from steingen_torch.errors import SteinGenError, check_integer
 from steingen_torch.evaluation.stein.selection import best_indices
 from steingen_torch.generators import registry
 from steingen_torch.generators.core.sampler import Run, Sampler
-from steingen_torch.graphs.convert.objects import SIDES
+from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.storage.format.checked_files import digest
 from steingen_torch.storage.format.recipe import (
