@@ -9,7 +9,7 @@ from steingen_torch.errors import warn
 
 __all__ = ["export"]
 
-_ENDINGS = {
+_ENDINGS = {  # of the name that an export gets without --out
     "pyg": ".pt",
     "tu": "_tu",
     "graph6": ".g6",
@@ -52,20 +52,17 @@ def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> No
     csv       one table of sample, source, target and edge attributes
     parquet   the same table, with its types
     """
-    from steingen_torch.storage.export import files as formats
+    from steingen_torch.storage.export import files
     from steingen_torch.storage.samples import StoredSamples
 
     if out and click.get_current_context().get_parameter_source("kind") == ParameterSource.DEFAULT:
         if out.suffix and out.suffix.lower() not in _BY_SUFFIX:
-            warn(
-                f"{out.suffix} names no format, so this writes a torch file; --format chooses "
-                "another"
-            )
+            advice = "--format chooses another"
+            warn(f"{out.suffix} names no format, so this writes a torch file; {advice}")
         kind = _BY_SUFFIX.get(out.suffix.lower(), kind)
     stored = StoredSamples(folder, samples)
     folder = folder if folder.name not in ("", "..") else folder.resolve()
     out = out or folder.with_name(folder.name + _ENDINGS[kind])
-    formats.export(stored, kind, out, show_progress=True)
-    click.echo(
-        f"Wrote {len(stored):,} graphs to {f'the folder {out}' if out.is_dir() else out}, as {kind}"
-    )
+    files.export(stored, kind, out)
+    where = f"the folder {out}" if out.is_dir() else out
+    click.echo(f"Wrote {len(stored):,} graphs to {where}, as {kind}")

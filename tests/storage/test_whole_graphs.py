@@ -14,7 +14,7 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
 import steingen_torch as sg
-from steingen_torch.storage.export import files as export
+from steingen_torch.storage.export import pyg_formats
 
 quiet = pytest.mark.filterwarnings("error::steingen_torch.SteinGenWarning")
 
@@ -172,7 +172,7 @@ def test_an_edgeless_sample_reads_back(steingen):
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")
 def test_a_full_disk_is_one_line(steingen, monkeypatch):
     sg.SteinGenDataset("set", sg.SteinGen("karate"), 50)
-    monkeypatch.setattr(export, "open", lambda *_: open("/dev/full", "wb"), raising=False)  # noqa: SIM115
+    monkeypatch.setattr(pyg_formats, "open", lambda *_: open("/dev/full", "wb"), raising=False)  # noqa: SIM115
     status, _, errors = steingen("export", "set")
     assert status == 2 and "No space left" in errors and sorted(Path().iterdir()) == [Path("set")]
 

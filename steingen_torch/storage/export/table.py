@@ -1,7 +1,8 @@
 """All samples as one table of (sample, source, target, attributes), for R and pandas."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,108 +11,79 @@ import numpy as np
 from steingen_torch.errors import SteinGenError, import_extra
 from steingen_torch.graphs.convert.outputs import as_list, listed_edges, plain_name
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.graph import Graph, take
 from steingen_torch.io.spreadsheet import as_cell
+from steingen_torch.storage.export.content import ROWS_AT_ONCE, Content
 
-__all__ = ["write_csv", "write_parquet"]
+__all__ = ["edge_rows", "write_csv", "write_parquet"]
 
-Runs = Iterable[tuple[int, EdgeLists, Graph]]  # the first's number, some samples, and their like
-_ROWS_AT_ONCE = 2**18
-_ENDS = ("sample", "source", "target")
+_FIRST_TITLES = ("sample", "source", "target")
 
 
-def _flat(values: dict[str, Any]) -> dict[str, Any]:
-    """An attribute with several numbers an edge becomes as many columns."""
+def edge_rows(first: int, graphs: EdgeLists, source: Graph, titles: list[str]) -> Iterator[Any]:
+    """Some rows at a time, as columns: the sample's number, both names, and these attributes."""
+    owners, ends, values = listed_edges(graphs, source)
+    for start in range(0, len(ends), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        numbers = (first + owners[rows]).tolist()
+        names = [take(source.labels, end) for end in ends[rows].T]
+        blank = [None] * len(numbers)
+        attributes = [as_list(values[key][rows]) if key in values else blank for key in titles]
+        yield numbers, *names, *attributes
+
+
+def _flattened(source: Graph) -> Graph:
+    """Edge attributes under their titles. One with several numbers an edge gets as many columns."""
     columns = {}
-    for key, column in values.items():
-        name = plain_name(key)
-        name = f"edge_{name}" if name in _ENDS else name
+    for key, column in (source.edge_attributes or {}).items():
+        title = f"edge_{key}" if key in _FIRST_TITLES else plain_name(key)
         if getattr(column, "ndim", 1) == 1:
-            columns[name] = column
+            columns[title] = column
         else:
             rows = column.reshape(len(column), int(np.prod(column.shape[1:])))
-            columns |= {f"{name}_{at}": rows[:, at] for at in range(rows.shape[1])}
-    return columns
+            columns |= {f"{title}_{at}": rows[:, at] for at in range(rows.shape[1])}
+    return replace(source, edge_attributes=columns)
 
 
-def _titles(attribute_sources: list[Graph]) -> list[str]:
-    return [
-        *_ENDS,
-        *dict.fromkeys(
-            name for like in attribute_sources for name in _flat(like.edge_attributes or {})
-        ),
-    ]
+def _as_table(content: Content) -> tuple[Content, list[str]]:
+    """With names that are all integers or else all text, and the titles of the attributes."""
+    names = (name for source in content.sources for name in source.labels)
+    if not all(type(name) is int and abs(name) < 2**63 for name in names):
+        content = content.with_text_names()
+    content = content.changing(_flattened)
+    titles = (title for source in content.sources for title in source.edge_attributes or {})
+    return content, list(dict.fromkeys(titles))
 
 
-def _names(attribute_sources: list[Graph]) -> dict[int, np.ndarray]:
-    """By the id of each graph: all integers, or else all text."""
-    numbered = all(
-        type(name) is int and abs(name) < 2**63
-        for like in attribute_sources
-        for name in like.labels
-    )
-    names = {
-        id(like): np.array(
-            like.labels if numbered else list(map(str, like.labels)),
-            np.int64 if numbered else object,
-        )
-        for like in attribute_sources
-    }
-    if not numbered and any(len(set(own.tolist())) < len(own) for own in names.values()):
-        raise SteinGenError("two vertex names are the same as text; export as pyg, tu or graph6")
-    return names
-
-
-def _parts(
-    runs: Runs, attribute_sources: list[Graph], names: dict[int, np.ndarray]
-) -> Iterator[list[list[Any]]]:
-    """Some rows at a time, column by column."""
-    titles = _titles(attribute_sources)[len(_ENDS) :]
-    for first, graphs, like in runs:
-        owners, ends, values = listed_edges(graphs, like)
-        values = _flat(values)
-        for start in range(0, len(ends), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            columns = [(first + owners[rows]).tolist(), *names[id(like)][ends[rows]].T.tolist()]
-            yield columns + [
-                as_list(values[name][rows]) if name in values else [None] * len(columns[0])
-                for name in titles
-            ]
-
-
-def write_csv(runs: Runs, attribute_sources: list[Graph], path: Path) -> None:
+def write_csv(content: Content, path: Path) -> None:
     """Text is quoted and numbers are not. The mark at the start tells Excel that it is UTF-8."""
-    names = {
-        key: np.array(list(map(as_cell, own)), object) if own.dtype == object else own
-        for key, own in _names(attribute_sources).items()
-    }
-    is_ascii = all(own.dtype != object or "".join(own).isascii() for own in names.values())
+    content, titles = _as_table(content)
+    content = content.changing(lambda graph: replace(graph, names=list(map(as_cell, graph.labels))))
+    is_ascii = all(str(name).isascii() for source in content.sources for name in source.labels)
     with open(path, "w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as stream:
-        csv.writer(stream, lineterminator="\n").writerow(map(as_cell, _titles(attribute_sources)))
+        csv.writer(stream, lineterminator="\n").writerow(map(as_cell, [*_FIRST_TITLES, *titles]))
         writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        for columns in _parts(runs, attribute_sources, names):
-            attributes = (map(as_cell, column) for column in columns[len(_ENDS) :])
-            writer.writerows(zip(*columns[: len(_ENDS)], *attributes, strict=True))
+        for run in content.runs():
+            for columns in edge_rows(*run, titles):
+                attributes = (map(as_cell, column) for column in columns[3:])
+                writer.writerows(zip(*columns[:3], *attributes, strict=True))
 
 
-def write_parquet(runs: Runs, attribute_sources: list[Graph], path: Path) -> None:
+def write_parquet(content: Content, path: Path) -> None:
     arrow, parquet = (import_extra(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    names, titles = _names(attribute_sources), _titles(attribute_sources)
-    name_type = arrow.string() if names[id(attribute_sources[0])].dtype == object else arrow.int64()
+    content, titles = _as_table(content)
+    name_type = arrow.array(content.sources[0].labels[:1]).type
     types = [arrow.int64(), name_type, name_type]
-    for title in titles[len(_ENDS) :]:
-        observed = [
-            value
-            for like in attribute_sources
-            for value in as_list(_flat(like.edge_attributes or {}).get(title, []))
-        ]
+    for title in titles:
+        columns = ((source.edge_attributes or {}).get(title, []) for source in content.sources)
         try:
-            types.append(arrow.array(observed).type)
+            types.append(arrow.array([value for each in columns for value in as_list(each)]).type)
         except (arrow.ArrowException, OverflowError):
             raise SteinGenError(
                 f"the edge attribute {title} mixes kinds of value; export as csv"
             ) from None
-    schema = arrow.schema(zip(titles, types, strict=True))
+    schema = arrow.schema(zip([*_FIRST_TITLES, *titles], types, strict=True))
     with parquet.ParquetWriter(path, schema) as writer:
-        for columns in _parts(runs, attribute_sources, names):
-            writer.write_table(arrow.table(columns, schema=schema))
+        for run in content.runs():
+            for columns in edge_rows(*run, titles):
+                writer.write_table(arrow.table(list(columns), schema=schema))
