@@ -51,9 +51,8 @@ class SomeSamples(LazySamples):
         return self.whole.read([int(self.positions[at]) for at in positions])
 
     def drawn_as(self, positions: Tensor) -> Tensor:
-        return self.whole.drawn_as(
-            torch.tensor([int(self.positions[at]) for at in positions.tolist()])
-        )
+        in_whole = [int(self.positions[at]) for at in positions.tolist()]
+        return self.whole.drawn_as(torch.tensor(in_whole))
 
 
 @singledispatch

@@ -31,15 +31,16 @@ for _name in ("samples", "manifest"):
     sys.modules[f"{__package__}.storage.{_name}"] = sys.modules[f"steingen_torch.storage.{_name}"]
 
 
-def _template(like: Graph | None, num_nodes: int) -> Data:
-    attributes = {} if like is None else like.attributes
+def _template(source: Graph | None, num_nodes: int) -> Data:
+    """What all samples of one observed graph share. Copying it is quicker than a new ``Data``."""
+    attributes = {} if source is None else source.attributes
     features = {key: value for key, value in attributes.items() if isinstance(value, torch.Tensor)}
-    return Data(num_nodes=num_nodes if like is None else like.num_nodes, **features)
+    return Data(num_nodes=num_nodes if source is None else source.num_nodes, **features)
 
 
-def _whole_graphs(graphs: EdgeLists, like: Graph | None) -> Iterator[Data]:
-    template = _template(like, graphs.num_nodes)
-    for edges in pyg_edges(graphs, like):
+def _as_data(graphs: EdgeLists, source: Graph | None) -> Iterator[Data]:
+    template = _template(source, graphs.num_nodes)
+    for edges in pyg_edges(graphs, source):
         yield copy.copy(template).update(edges)
 
 
@@ -89,9 +90,8 @@ class SteinGenDataset(Dataset):
     ) -> None:
         if pre_transform is not None or pre_filter is not None:
             raise SteinGenError(
-                "only edges are stored, so there is no pre_transform or pre_filter; pass "
-                "transform=, "
-                "or collect the samples in an InMemoryDataset of your own"
+                "only edges are stored, so there is no pre_transform or pre_filter; "
+                "pass transform=, or collect the samples in an InMemoryDataset of your own"
             )
         folder = check_path("root", root)
         if generator is not None or resume:
@@ -145,19 +145,15 @@ class SteinGenDataset(Dataset):
         return graphs if self.transform is None else [self.transform(data) for data in graphs]
 
     def _read(self, indices: list[int]) -> list[Data]:
-        attribute_sources = self._samples.attribute_sources
-        if len(attribute_sources) > 1 or any(
-            g.directed or g.edge_attributes or g.num_nodes >= 2**16 for g in attribute_sources
-        ):
+        sources = self._samples.attribute_sources
+        special = (g.directed or g.edge_attributes or g.num_nodes >= 2**16 for g in sources)
+        if len(sources) > 1 or any(special):
             drawn_as = self._samples.drawn_as(torch.tensor(indices))
-            return by_source(
-                _whole_graphs, self._samples.read(indices), attribute_sources, drawn_as
-            )
-        # The usual case takes a fraction of the time in NumPy, with vertices of 16 bits.
+            return by_source(_as_data, self._samples.read(indices), sources, drawn_as)
+        # The usual case is far quicker in NumPy, with an arc as one word: sample, source, target.
         owners, first, second = self._samples.edges(indices)
-        codes = np.concatenate(
-            [owners << 32 | first << 16 | second, owners << 32 | second << 16 | first]
-        )
+        forward, backward = first << 16 | second, second << 16 | first
+        codes = np.concatenate([owners << 32 | forward, owners << 32 | backward])
         codes.sort()
         arcs = np.stack([codes >> 16, codes]) & 0xFFFF
         graphs, start = [], 0
@@ -169,18 +165,20 @@ class SteinGenDataset(Dataset):
 
 
 class _Transformed(SomeSamples):
+    """The samples of a dataset that has a transform, which may change their edges."""
+
     def __init__(self, stored: StoredSamples, dataset: SteinGenDataset) -> None:
         super().__init__(stored, dataset.indices())
         self.dataset = dataset
         self.attribute_sources = [
-            replace(like, edge_attributes=None) for like in self.attribute_sources
+            replace(g, edge_attributes=None) for g in stored.attribute_sources
         ]
 
     def origin(self) -> None:
         return None
 
     def read(self, positions: Sequence[int]) -> EdgeLists:
-        directed = any(like.directed for like in self.attribute_sources)
+        directed = any(source.directed for source in self.attribute_sources)
         return as_edge_lists([self.dataset[position] for position in positions], None, directed)
 
 

@@ -70,9 +70,8 @@ class SteinGenStream(IterableDataset[Data]):
 
     def __new__(cls, *_: Any, length: int | None = None, **__: Any) -> "SteinGenStream":
         # Trainers look for __len__, so an endless stream must not have one.
-        return super().__new__(
-            _SizedStream if cls is SteinGenStream and length is not None else cls
-        )
+        is_sized = cls is SteinGenStream and length is not None
+        return super().__new__(_SizedStream if is_sized else cls)
 
     def __init__(
         self,
@@ -107,11 +106,8 @@ class SteinGenStream(IterableDataset[Data]):
 
     def __iter__(self) -> Iterator[Any]:
         worker, seed = get_worker_info(), resolve_seed(self._seed)
-        for part in (
-            _rank() or self._parent_rank or 0,
-            worker.id if worker else 0,
-            int(self._epoch),
-        ):
+        rank = _rank() or self._parent_rank or 0
+        for part in (rank, worker.id if worker else 0, int(self._epoch)):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
         sampler = sampler_of(self._generator)
         sources = self._attribute_sources or sampler.attribute_sources

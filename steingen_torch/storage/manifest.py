@@ -45,15 +45,15 @@ class Manifest:
         del content["num_samples"]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
+    def num_shards(self, num_samples: int) -> int:
+        return -(-num_samples // self.shard_size)
+
     def shard_length(self, shard: int, num_samples: int) -> int:
         return min(self.shard_size, num_samples - shard * self.shard_size)
 
     def write(self, root: Path) -> None:
-        content = {
-            "format": _FORMAT,
-            "format_version": self.version,
-            "fingerprint": self.fingerprint,
-        }
+        content: dict[str, Any] = {"format": _FORMAT, "format_version": self.version}
+        content["fingerprint"] = self.fingerprint
         content |= {key: getattr(self, key) for key in self._keys(self.version)}
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         write_atomically(root / MANIFEST, ("{\n" + ",\n".join(lines) + "\n}\n").encode())

@@ -13,23 +13,15 @@ from steingen_torch.generators import registry
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.lazy import LazySamples
+from steingen_torch.storage.format import recipe, shards
 from steingen_torch.storage.format.checked_files import digest, read_tensors
-from steingen_torch.storage.format.recipe import restore_graphs, restore_parameters, with_prefix
-from steingen_torch.storage.format.shards import (
-    Shard,
-    column_of,
-    decode,
-    open_shard,
-    shard_path,
-    survey,
-)
+from steingen_torch.storage.format.shards import Shard, shard_path
 from steingen_torch.storage.manifest import TENSORS, Manifest
 
 __all__ = ["StoredSamples", "stored_tensors"]
 
 _MOST_MAPPED = 8192  # well below Linux's limit on a process's mappings
 _AT_ONCE = 1000  # samples; decoding takes many times their size
-_RERUN = "run `steingen generate --out {}`"
 
 
 def stored_tensors(root: Path, manifest: Manifest) -> dict[str, Tensor] | None:
@@ -38,6 +30,23 @@ def stored_tensors(root: Path, manifest: Manifest) -> dict[str, Tensor] | None:
     if tensors is None or digest(tensors, "") != manifest.tensors_sha256:
         return None
     return {name: tensor.clone() for name, tensor in tensors.items()}
+
+
+def _refuse_faults(root: Path, manifest: Manifest, count: int, verify: bool) -> None:
+    faults = shards.survey(root, manifest, count, verify)
+    rerun = f"run `steingen generate --out {root}`"
+    if damaged := [number for number, fault in faults.items() if fault == "damaged"]:
+        raise SteinGenError(
+            f"{root} is damaged: {shard_path(root, damaged[0]).name} fails its checksum "
+            f"({len(damaged)} shards in all); {rerun} to rebuild them"
+        )
+    if faults:
+        ready = min(faults) * manifest.shard_size
+        whole = f". Its first {ready:,} samples are whole" if ready else ""
+        raise SteinGenError(
+            f"{root} is unfinished: {len(faults)} of {manifest.num_shards(count)} shards are "
+            f"missing; {rerun} to finish it{whole}"
+        )
 
 
 class StoredSamples(LazySamples):
@@ -51,43 +60,30 @@ class StoredSamples(LazySamples):
             raise SteinGenError(
                 f"{root / TENSORS} is damaged or missing; run the command that made it again"
             )
-        self._refuse_faults(root, survey(root, self.manifest, count, verify), count)
-        self.observed = restore_graphs(self.manifest, tensors)
+        _refuse_faults(root, self.manifest, count, verify)
+        self.observed = recipe.restore_graphs(self.manifest, tensors)
         self.attribute_sources = self.observed if self.manifest.version > 1 else self.observed[:1]
         self._tensors, self._selection = tensors, tensors.get("selection")
         self._indices = range(count)
         self._mapped: dict[int, Shard] = {}
-        self._stamps = {n: self._stamp(n) for n in range(-(-count // self.manifest.shard_size))}
+        self._stamps = {n: self._stamp(n) for n in range(self.manifest.num_shards(count))}
 
     def origin(self) -> tuple[str, dict[str, Any]]:
-        return self.manifest.method, restore_parameters(self.manifest, self._tensors)
+        return self.manifest.method, recipe.restore_parameters(self.manifest, self._tensors)
 
     def generator(self) -> Generator:
-        """The one that made the samples."""
-        state = with_prefix(self._tensors, "state.")
-        return registry.build(self.manifest.method, self.observed, self.origin()[1], state)
+        """The generator that made the samples."""
+        method, parameters = self.origin()
+        state = recipe.with_prefix(self._tensors, "state.")
+        return registry.build(method, self.observed, parameters, state)
 
     def _stamp(self, number: int) -> tuple[int, ...]:
+        """What changes when a shard's file is replaced."""
         try:
             status = shard_path(self.root, number).stat()
         except OSError:
             return ()
         return status.st_ino, status.st_size, status.st_mtime_ns
-
-    def _refuse_faults(self, root: Path, faults: dict[int, str], count: int) -> None:
-        if damaged := [number for number, fault in faults.items() if fault == "damaged"]:
-            raise SteinGenError(
-                f"{root} is damaged: {shard_path(root, damaged[0]).name} fails its checksum "
-                f"({len(damaged)} shards in all); {_RERUN.format(root)} to rebuild them"
-            )
-        if faults:
-            ready = min(faults) * self.manifest.shard_size
-            raise SteinGenError(
-                f"{root} is unfinished: {len(faults)} of "
-                f"{-(-count // self.manifest.shard_size)} shards are missing; "
-                f"{_RERUN.format(root)} to "
-                "finish it" + (f". Its first {ready:,} samples are whole" if ready else "")
-            )
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -106,7 +102,7 @@ class StoredSamples(LazySamples):
 
     def edges(self, indices: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For every edge of these samples: the position of its sample, then i and j."""
-        return decode(self._places(indices), self.manifest.num_nodes)
+        return shards.decode(self._places(indices), self.manifest.num_nodes)
 
     def _places(self, indices: Sequence[int]) -> list[tuple[Shard, int]]:
         size = self.manifest.shard_size
@@ -121,20 +117,16 @@ class StoredSamples(LazySamples):
         owners, first, second = self.edges(indices)
         counts = torch.from_numpy(np.bincount(owners, minlength=len(indices)))
         pairs = torch.from_numpy(np.stack([first, second], axis=1).astype(np.int32))
-        sizes = torch.tensor(
-            [graph.num_nodes for graph in self.attribute_sources] or [self.manifest.num_nodes]
-        )
-        sizes, places = (
-            sizes[self.drawn_as(torch.tensor(indices)) % len(sizes)],
-            self._places(indices),
-        )
+        own_sizes = [graph.num_nodes for graph in self.attribute_sources]
+        sizes = torch.tensor(own_sizes or [self.manifest.num_nodes])
+        sizes = sizes[self.drawn_as(torch.tensor(indices)) % len(sizes)]
         if len(pairs) and not 0 <= pairs.min() <= pairs.max() < sizes.max():
             raise SteinGenError(f"{self.root} is damaged: an edge names a vertex that there is not")
-        extras = (column_of(places, name) for name in ("roles", "origins"))
+        extras = (shards.column_of(self._places(indices), name) for name in ("roles", "origins"))
         return EdgeLists(sizes, offsets_of(counts), pairs, *extras)
 
     def batches(self) -> Iterator[tuple[Tensor, EdgeLists]]:
-        """Each with the generator's indices of its samples."""
+        """All samples, some at a time, and the indices that the generator drew them as."""
         size = min(self.manifest.shard_size, _AT_ONCE)
         for part in torch.arange(len(self)).split(size):
             yield self.drawn_as(part), self.read(part.tolist())
@@ -145,7 +137,7 @@ class StoredSamples(LazySamples):
                 self._mapped.clear()
             # A file that was replaced may belong to another dataset, and its checksum tells.
             replaced = self._stamp(number) != self._stamps.get(number)
-            shard = open_shard(self.root, self.manifest, number, verify=replaced)
+            shard = shards.open_shard(self.root, self.manifest, number, verify=replaced)
             if shard is None:
                 raise SteinGenError(
                     f"{shard_path(self.root, number)} has gone, or been damaged or regenerated, "

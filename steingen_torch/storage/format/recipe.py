@@ -24,57 +24,51 @@ __all__ = [
     "with_prefix",
 ]
 
-Described = tuple[dict[str, Any], dict[str, Tensor]]
+Described = tuple[dict[str, Any], dict[str, Tensor]]  # what goes in JSON, and what in tensors
 
 
 def with_prefix(tensors: dict[str, Tensor], prefix: str) -> dict[str, Tensor]:
-    return {
-        name.removeprefix(prefix): value
-        for name, value in tensors.items()
-        if name.startswith(prefix)
-    }
+    chosen = (name for name in tensors if name.startswith(prefix))
+    return {name.removeprefix(prefix): tensors[name] for name in chosen}
 
 
-def _hashable(name: Any) -> Any:
-    return tuple(map(_hashable, name)) if isinstance(name, list) else name
-
-
-def _plain(value: Any) -> Any:
-    """As JSON values. Raises ``TypeError`` for anything else."""
+def _as_json(value: Any) -> Any:
+    """Raises ``TypeError`` for what JSON cannot hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     if value is None or isinstance(value, str | numbers.Integral | float):
         return value
     raise TypeError(type(value).__name__)
 
 
-def _plain_names(names: list[Any] | None) -> list[Any] | None:
+def _names_as_json(names: list[Any] | None) -> list[Any] | None:
     try:
-        return _plain(names)
+        return _as_json(names)
     except TypeError as error:
         warn(f"vertex names of type {error} are stored as text")
         return [str(name) for name in names or ()]
 
 
-def _describe_values(values: dict[str, Any], prefix: str, array_prefix: str) -> Described:
+def _describe_values(values: dict[str, Any], prefix: str, array_prefix: str = "") -> Described:
+    """An ``array_prefix`` marks NumPy arrays, which otherwise come back as tensors."""
     plain, tensors = {}, {}
     for key, value in values.items():
         try:
             if isinstance(value, np.ndarray) and value.dtype.kind in "bif":
-                tensors[array_prefix + key] = torch.from_numpy(value.copy())
+                tensors[(array_prefix or prefix) + key] = torch.from_numpy(value.copy())
             elif isinstance(value, Tensor):
                 tensors[prefix + key] = value.detach().to_dense().cpu().contiguous().clone()
             else:
-                plain[key] = _plain(value)
+                plain[key] = _as_json(value)
         except TypeError as error:
             warn(f"the attribute {key!r} is not stored with the dataset, as it holds a {error}")
     return plain, tensors
 
 
-def _describe_whole(graph: Graph) -> dict[str, Tensor]:
-    attributes, tensors = _describe_values(graph.attributes, "attribute.", "attribute.")
+def _describe_graph(graph: Graph) -> dict[str, Tensor]:
+    attributes, tensors = _describe_values(graph.attributes, "attribute.")
     of_edges, edge_tensors = _describe_values(
         graph.edge_attributes or {}, "edge_attribute.", "edge_numbers."
     )
@@ -85,45 +79,43 @@ def _describe_whole(graph: Graph) -> dict[str, Tensor]:
     if names and all(type(name) is int and abs(name) < 2**63 for name in names):
         tensors["names"], names = torch.from_numpy(np.array(names, np.int64)), None
     text = json.dumps(
-        {"names": _plain_names(names), "attributes": attributes, "edge_attributes": of_edges}
+        {"names": _names_as_json(names), "attributes": attributes, "edge_attributes": of_edges}
     )
     return tensors | {"json": torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
 
 
 def describe_graphs(graphs: list[Graph], version: int) -> Described:
     if version == 1:
-        attributes, tensors = _describe_values(
-            graphs[0].attributes if graphs else {}, "attribute.", "attribute."
-        )
-        names = _plain_names(graphs[0].names if graphs else None)
+        attributes, tensors = _describe_values(graphs[0].attributes if graphs else {}, "attribute.")
+        names = _names_as_json(graphs[0].names if graphs else None)
         edges = [graph.pairs.tolist() for graph in graphs]
         return {"observed": edges, "vertex_names": names, "attributes": attributes}, tensors
     sizes = [
         {"vertices": g.num_nodes, "edges": g.num_edges, "directed": g.directed} for g in graphs
     ]
-    return {"observed": sizes}, {
-        f"observed.{number}.{name}": tensor
-        for number, graph in enumerate(graphs)
-        for name, tensor in _describe_whole(graph).items()
-    }
+    tensors = {}
+    for number, graph in enumerate(graphs):
+        tensors |= {f"observed.{number}.{k}": v for k, v in _describe_graph(graph).items()}
+    return {"observed": sizes}, tensors
+
+
+def _restore_name(name: Any) -> Any:
+    """JSON has turned a tuple into a list."""
+    return tuple(map(_restore_name, name)) if isinstance(name, list) else name
 
 
 def _restore_names(names: list[Any] | None) -> list[Any] | None:
-    return None if names is None else [_hashable(name) for name in names]
+    return None if names is None else list(map(_restore_name, names))
 
 
-def _restore_whole(num_nodes: int, tensors: dict[str, Tensor]) -> Graph:
+def _restore_graph(num_nodes: int, tensors: dict[str, Tensor]) -> Graph:
     plain = json.loads(tensors["json"].numpy().tobytes())
     of_edges = plain["edge_attributes"] | with_prefix(tensors, "edge_attribute.")
     of_edges |= {key: value.numpy() for key, value in with_prefix(tensors, "edge_numbers.").items()}
-    return Graph(
-        num_nodes,
-        tensors["pairs"],
-        tensors["names"].tolist() if "names" in tensors else _restore_names(plain["names"]),
-        plain["attributes"] | with_prefix(tensors, "attribute."),
-        tensors.get("roles"),
-        of_edges or None,
-    )
+    names = tensors["names"].tolist() if "names" in tensors else _restore_names(plain["names"])
+    attributes = plain["attributes"] | with_prefix(tensors, "attribute.")
+    roles = tensors.get("roles")
+    return Graph(num_nodes, tensors["pairs"], names, attributes, roles, of_edges or None)
 
 
 def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph]:
@@ -136,10 +128,8 @@ def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph
     for key, tensor in with_prefix(tensors, "observed.").items():
         number, _, name = key.partition(".")
         parts[int(number)][name] = tensor
-    return [
-        _restore_whole(size["vertices"], own)
-        for size, own in zip(manifest.observed, parts, strict=True)
-    ]
+    sizes = (size["vertices"] for size in manifest.observed)
+    return list(map(_restore_graph, sizes, parts))
 
 
 def describe_parameters(parameters: dict[str, Any]) -> Described:
@@ -150,4 +140,6 @@ def describe_parameters(parameters: dict[str, Any]) -> Described:
 
 
 def restore_parameters(manifest: Manifest, tensors: dict[str, Tensor]) -> dict[str, Any]:
-    return manifest.parameters | with_prefix(tensors, "parameter.")
+    """Without the options that were tensors, if those have been lost."""
+    plain = {name: value for name, value in manifest.parameters.items() if value != "stored"}
+    return plain | with_prefix(tensors, "parameter.")

@@ -23,17 +23,12 @@ __all__ = [
     "write_shard",
 ]
 
-Shard = dict[str, np.ndarray]
+Shard = dict[str, np.ndarray]  # docs/format.md lists the arrays
+_FORMS = ({"bits"}, {"offsets", "pairs"})
 
 
 def shard_path(root: Path, number: int) -> Path:
     return root / f"shard-{number:06d}.safetensors"
-
-
-def _row_starts(n: int) -> np.ndarray:
-    """The bit of the pair (i, i + 1), for each i."""
-    rows = np.arange(n)
-    return rows * (2 * n - rows - 1) // 2
 
 
 def _vertex_type(num_nodes: int) -> torch.dtype:
@@ -41,12 +36,12 @@ def _vertex_type(num_nodes: int) -> torch.dtype:
 
 
 def stored_bytes(num_nodes: int, edges: int) -> int:
-    """Of one graph."""
+    """The bytes that one graph takes in a shard."""
     return min(-(-num_pairs(num_nodes) // 8), 2 * _vertex_type(num_nodes).itemsize * edges + 8)
 
 
 def shard_tensors(manifest: Manifest, graphs: EdgeLists) -> dict[str, Tensor]:
-    """On the CPU. They are packed on the graphs' own device, which leaves less to copy."""
+    """A shard's content, on the CPU. Bits are packed before they leave the graphs' device."""
     width = -(-num_pairs(manifest.num_nodes) // 8)
     extras = {"roles": graphs.roles, "origins": graphs.origins}
     tensors = {name: column.cpu() for name, column in extras.items() if column is not None}
@@ -66,7 +61,9 @@ def _set_bits(offsets: Array, ends: Array, before_row: Array, bits: Array) -> No
 
 
 def _packed(graphs: EdgeLists, n: int, width: int) -> Tensor:
-    before_row = torch.from_numpy(_row_starts(n) - np.arange(n) - 1).to(graphs.device)
+    """The pair (i, j) is bit number ``before_row[i] + j``, so (0, 1) is the first."""
+    i = torch.arange(n, device=graphs.device)
+    before_row = i * (2 * n - 3 - i) // 2 - 1
     bits = torch.zeros(len(graphs), width, dtype=torch.uint8, device=graphs.device)
     if bits.is_cpu:
         ends = graphs.pairs.numpy().ravel()
@@ -84,10 +81,7 @@ def write_shard(root: Path, manifest: Manifest, number: int, tensors: dict[str, 
 def open_shard(root: Path, manifest: Manifest, number: int, verify: bool) -> Shard | None:
     identity = f"{manifest.fingerprint} {number}" if verify else None
     tensors = read_tensors(shard_path(root, number), identity)
-    if tensors is None or set(tensors) - {"roles", "origins"} not in (
-        {"bits"},
-        {"offsets", "pairs"},
-    ):
+    if tensors is None or set(tensors) - {"roles", "origins"} not in _FORMS:
         return None
     return {name: tensor.numpy() for name, tensor in tensors.items()}
 
@@ -95,39 +89,37 @@ def open_shard(root: Path, manifest: Manifest, number: int, verify: bool) -> Sha
 def decode(places: list[tuple[Shard, int]], n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The edges of these (shard, row)s: for each its position in ``places``, then i and j."""
     packed = [at for at, (shard, _) in enumerate(places) if "bits" in shard]
-    columns = []
+    decoded = []
     if packed:
         rows = np.array([shard["bits"][row] for shard, row in places if "bits" in shard])
         owners, bits = np.divmod(np.flatnonzero(np.unpackbits(rows).view(bool)), 8 * rows.shape[1])
         first, second = _pairs_at(bits, n)
-        columns.append((np.array(packed)[owners], first, second))
+        decoded.append((np.array(packed)[owners], first, second))
     if len(packed) < len(places):
         none = np.empty((0, 2), dtype=np.uint16)
-        parts = [
-            none
-            if "bits" in shard
-            else shard["pairs"][shard["offsets"][row] : shard["offsets"][row + 1]]
-            for shard, row in places
-        ]
+        parts = [none if "bits" in shard else _rows(shard, "pairs", row) for shard, row in places]
         first, second = np.concatenate(parts).astype(np.int64).T
-        columns.append((np.arange(len(parts)).repeat([len(part) for part in parts]), first, second))
-    if len(columns) == 1:
-        return columns[0]
-    owners, first, second = (np.concatenate(column) for column in zip(*columns, strict=True))
+        decoded.append((np.arange(len(parts)).repeat([len(part) for part in parts]), first, second))
+    if len(decoded) == 1:  # otherwise the two forms are mixed, and go back in order
+        return decoded[0]
+    owners, first, second = (np.concatenate(column) for column in zip(*decoded, strict=True))
     order = owners.argsort(kind="stable")
     return owners[order], first[order], second[order]
+
+
+def _rows(shard: Shard, name: str, sample: int) -> np.ndarray:
+    return shard[name][shard["offsets"][sample] : shard["offsets"][sample + 1]]
 
 
 def column_of(places: list[tuple[Shard, int]], name: str) -> torch.Tensor | None:
     """The roles or the origins of those edges, if the dataset has them."""
     if name not in places[0][0]:
         return None
-    parts = [shard[name][slice(*shard["offsets"][row : row + 2])] for shard, row in places]
-    return torch.from_numpy(np.concatenate(parts))
+    return torch.from_numpy(np.concatenate([_rows(shard, name, row) for shard, row in places]))
 
 
 def _pairs_at(bits: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    # Inverts `_row_starts`. The square root of a perfect square below 2^53 is exact.
+    # Inverts the numbering of `_packed`. The square root of a perfect square below 2^53 is exact.
     first = ((2 * n - 1 - np.sqrt((2 * n - 1) ** 2 - 8 * bits)) / 2).astype(np.int64)
     return first, bits - (first * (2 * n - 3 - first) >> 1) + 1
 
@@ -135,7 +127,7 @@ def _pairs_at(bits: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
 def survey(root: Path, manifest: Manifest, num_samples: int, verify: bool = True) -> dict[int, str]:
     """The shards that the first ``num_samples`` lack: each is "missing" or "damaged"."""
     faults = {}
-    for number in range(-(-num_samples // manifest.shard_size)):
+    for number in range(manifest.num_shards(num_samples)):
         shard = open_shard(root, manifest, number, verify)
         if shard is None:
             faults[number] = "damaged" if shard_path(root, number).exists() else "missing"

@@ -5,7 +5,7 @@ job can die at any moment, and any number of processes can finish it.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -21,9 +21,10 @@ from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.io.atomic import TEMPORARY_PREFIX
 from steingen_torch.storage.format.checked_files import read_tensors, write_tensors
+from steingen_torch.storage.format.recipe import restore_graphs
 from steingen_torch.storage.format.shards import shard_tensors, survey, write_shard
 from steingen_torch.storage.jobs.plan import DifferentJob, check_count, check_same_job, new_manifest
-from steingen_torch.storage.jobs.request import Request, stored_sampler
+from steingen_torch.storage.jobs.request import Request
 from steingen_torch.storage.jobs.team import Team
 from steingen_torch.storage.manifest import MANIFEST, TENSORS, Manifest
 from steingen_torch.storage.samples import stored_tensors
@@ -42,8 +43,8 @@ class Outcome(NamedTuple):
 
 def generate(root: Path, request: Request, team: Team | None = None) -> Outcome:
     team = team or Team()
-    with ExitStack() as held:
-        shards = team.from_leader(lambda: _prepare(root, request, held))
+    with ExitStack() as locks:
+        shards = team.from_leader(lambda: _prepare(root, request, locks))
         if not shards:
             return Outcome(0, 0)
         manifest = Manifest.read(root)
@@ -70,20 +71,19 @@ def _refuse_other_files(root: Path) -> None:
         raise SteinGenError(f"{root} is a file, not a folder")
     for path in root.iterdir() if root.exists() else ():
         left_by_a_crash = path.name == TENSORS and read_tensors(path, None) is not None
-        if not (
-            left_by_a_crash or path.name in _HARMLESS or path.name.startswith(TEMPORARY_PREFIX)
-        ):
+        is_harmless = path.name in _HARMLESS or path.name.startswith(TEMPORARY_PREFIX)
+        if not (left_by_a_crash or is_harmless):
             raise SteinGenError(
                 f"{root} holds other files, such as {path.name}, and no dataset. Nothing was "
                 "changed; choose an empty or a new folder"
             )
 
 
-def _lock(root: Path, held: ExitStack) -> None:
+def _lock(root: Path, locks: ExitStack) -> None:
     root.mkdir(parents=True, exist_ok=True)
     try:
         # The system drops this lock when its process dies, so none is ever stale.
-        held.enter_context(filelock.FileLock(root / _LOCK).acquire(timeout=0))
+        locks.enter_context(filelock.FileLock(root / _LOCK).acquire(timeout=0))
     except filelock.Timeout:
         raise SteinGenError(
             f"another job is writing to {root}; wait for it, or choose another folder"
@@ -93,14 +93,16 @@ def _lock(root: Path, held: ExitStack) -> None:
             leftover.unlink()
 
 
-def _begin(
-    root: Path, request: Request, held: ExitStack, is_free: Callable[[], bool]
-) -> list[int] | None:
-    """Start a dataset, unless another job got there during the fit."""
+def _has_no_shard(root: Path) -> bool:
+    return not any(root.glob("shard-*"))
+
+
+def _begin(root: Path, request: Request, locks: ExitStack) -> list[int] | None:
+    """Start a dataset and list its shards, unless another job wrote one during the fit."""
     manifest, tensors = new_manifest(request)  # before the folder exists, as it may refuse
-    _lock(root, held)
-    if not is_free():
-        held.close()
+    _lock(root, locks)
+    if not _has_no_shard(root):
+        locks.close()
         return None
     (root / MANIFEST).unlink(missing_ok=True)
     write_tensors(root / TENSORS, tensors, "")
@@ -108,36 +110,30 @@ def _begin(
     return list(survey(root, manifest, manifest.num_samples))
 
 
-def _prepare(root: Path, request: Request, held: ExitStack) -> list[int]:
+def _prepare(root: Path, request: Request, locks: ExitStack) -> list[int]:
     """The shards to write. If there are any, the folder is locked and its manifest is ready."""
-
-    def has_no_shard() -> bool:
-        return not any(root.glob("shard-*"))
-
     with _explaining_disk_errors(root):
         if not (root / MANIFEST).exists():
             _refuse_other_files(root)
-            if shards := _begin(root, request, held, lambda: not (root / MANIFEST).exists()):
+            if shards := _begin(root, request, locks):
                 return shards
 
         manifest = Manifest.read(root)
-        count = manifest.num_samples
-        if request.num_samples is not None:
-            count = check_count(request.num_samples)
+        count = check_count(request.num_samples, manifest.num_samples)
         stored = stored_tensors(root, manifest)
         tensors = _rebuild_tensors(root, manifest, request) if stored is None else stored
         try:
             check_same_job(root, manifest, tensors, request)
         except DifferentJob:
             # A job that failed before its first shard left nothing that another could spoil.
-            may_begin = has_no_shard() and (request.sampler or request.paths)
-            if may_begin and (shards := _begin(root, request, held, has_no_shard)):
+            may_begin = _has_no_shard(root) and (request.sampler or request.paths)
+            if may_begin and (shards := _begin(root, request, locks)):
                 return shards
             raise
         faults = survey(root, manifest, count)
         # The folder may be read-only, so it is locked only where there is something to write.
         if faults or stored is None or count > manifest.num_samples:
-            _lock(root, held)
+            _lock(root, locks)
             if stored is None:
                 write_tensors(root / TENSORS, tensors, "")
             if count > Manifest.read(root).num_samples:
@@ -166,8 +162,11 @@ def _write_shards(
     tensors = stored_tensors(root, manifest)
     if tensors is None:
         raise SteinGenError(f"{root / TENSORS} was damaged while the job ran")
-    # Every rank, and every later job, samples from the stored fit rather than from its own.
-    sampler, leader = stored_sampler(manifest, tensors, request.sampler), team.rank == 0
+    sampler, leader = request.sampler, team.rank == 0
+    # Every rank and every later job uses the stored fit. With nothing fitted the caller's own
+    # sampler will do, and only that one has any functions among its statistics.
+    if sampler is None or sampler.state:
+        sampler = Request().build(restore_graphs(manifest, tensors), manifest, tensors)
     run = request.run(sampler, manifest.seed, manifest.steps)
     lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
     if leader:
@@ -180,14 +179,14 @@ def _write_shards(
         progress_bar(sum(lengths), label, request.progress and leader) as progress,
         ThreadPoolExecutor(1) as writer,  # it writes one shard while the next is sampled
     ):
-        started, writing = time.perf_counter(), writer.submit(lambda: None)
+        started = time.perf_counter()
+        writing = writer.submit(lambda: None)
         for number, length in zip(shards, lengths, strict=True):
             indices = number * manifest.shard_size + torch.arange(length)
             if "selection" in tensors:
                 indices = tensors["selection"][indices]
-            graphs = EdgeLists.concatenate(
-                list(sampler.batches(indices, replace(run, progress=progress)))
-            )
+            batches = sampler.batches(indices, replace(run, progress=progress))
+            graphs = EdgeLists.concatenate(list(batches))
             packed = shard_tensors(manifest, graphs)
             writing.result()
             writing = writer.submit(write_shard, root, manifest, number, packed)

@@ -14,13 +14,8 @@ from steingen_torch.generators import registry
 from steingen_torch.generators.core.sampler import Run, Sampler
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.storage.format import recipe
 from steingen_torch.storage.format.checked_files import digest
-from steingen_torch.storage.format.recipe import (
-    describe_graphs,
-    describe_parameters,
-    restore_graphs,
-    restore_parameters,
-)
 from steingen_torch.storage.jobs.request import Request
 from steingen_torch.storage.manifest import Manifest
 
@@ -36,10 +31,11 @@ class DifferentJob(SteinGenError):
     """The folder holds another job than the one asked for."""
 
 
-def check_count(num_samples: int | None) -> int:
-    if num_samples is None:
+def check_count(asked: int | None, default: int | None) -> int:
+    count = default if asked is None else asked
+    if count is None:
         raise SteinGenError("a new dataset needs num_samples")
-    return check_integer("num_samples", num_samples, least=1, most=10**10)
+    return check_integer("num_samples", count, least=1, most=10**10)
 
 
 def _shard_size(sampler: Sampler, run: Run, version: int) -> int:
@@ -53,31 +49,24 @@ def new_manifest(
     request: Request, earlier: Manifest | None = None
 ) -> tuple[Manifest, dict[str, Tensor]]:
     """Fits the generator, and makes the selection if one is asked for."""
-    count = check_count(
-        request.default_samples if request.num_samples is None else request.num_samples
-    )
+    count = check_count(request.num_samples, request.default_samples)
     if (graphs := request.graphs(earlier)) is None:
         raise SteinGenError("no graph was given, and the folder holds none to go on with")
     sampler = request.build(graphs, earlier)
     run = request.run(sampler, request.seed, request.steps)
     # The older format is written wherever it is enough, so that its readers still read it.
     version = 2 if registry.takes_whole_graphs(sampler.method) else 1
-    fields, tensors = describe_graphs(sampler.observed, version)
-    parameters, held = describe_parameters(sampler.parameters)
-    tensors |= held | {f"state.{name}": value for name, value in sampler.state.items()}
+    fields, tensors = recipe.describe_graphs(sampler.observed, version)
+    parameters, of_parameters = recipe.describe_parameters(sampler.parameters)
+    tensors |= of_parameters | {f"state.{name}": value for name, value in sampler.state.items()}
     if request.select_by and request.candidates is None:
         raise SteinGenError("--select-by needs --candidates")
     if request.select_by == "fidelity":
         tensors[_BY_FIDELITY] = torch.ones(1, dtype=torch.bool)
     if request.candidates is not None:
-        tensors["selection"] = best_indices(
-            sampler,
-            count,
-            request.candidates,
-            run,
-            request.progress,
-            by=request.select_by or "stein",
-        ).clone()
+        rule = request.select_by or "stein"
+        best = best_indices(sampler, count, request.candidates, run, request.progress, by=rule)
+        tensors["selection"] = best.clone()
     manifest = Manifest(
         num_samples=count,
         num_nodes=sampler.num_nodes,
@@ -95,6 +84,7 @@ def new_manifest(
 
 
 def _comparable(value: Any) -> Any:
+    """With a checksum in place of each tensor or array, so that it can be compared as JSON."""
     if isinstance(value, dict):
         return {key: _comparable(item) for key, item in value.items()}
     if hasattr(value, "dtype"):
@@ -124,9 +114,9 @@ def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> 
             if key != SIDES or key in old:
                 kept[key if key in old else key.removeprefix("vertex_")] = value
         graphs = [replace(graphs[0], attributes=kept), *graphs[1:]]
-    fields, tensors = describe_graphs(graphs, manifest.version)
+    fields, tensors = recipe.describe_graphs(graphs, manifest.version)
     size = max((graph.num_nodes for graph in graphs), default=0)
-    return restore_graphs(replace(manifest, num_nodes=size, **fields), tensors)
+    return recipe.restore_graphs(replace(manifest, num_nodes=size, **fields), tensors)
 
 
 def check_same_job(
@@ -143,13 +133,13 @@ def check_same_job(
             )
 
     compare("the method", manifest.method, request.method_for(manifest))
-    graphs = restore_graphs(manifest, tensors)
+    graphs = recipe.restore_graphs(manifest, tensors)
     if (asked := request.graphs(manifest)) is not None:
         aspects = _aspects(_as_stored(asked, manifest, graphs))
         for name, value in _aspects(graphs).items():
             compare(name, value, aspects[name])
     sampler = request.build(asked or graphs, manifest, tensors)
-    parameters = restore_parameters(manifest, tensors)
+    parameters = recipe.restore_parameters(manifest, tensors)
     for name, value in sampler.parameters.items():
         compare(name, parameters.get(name), value)
     if request.seed is not None:
@@ -159,8 +149,7 @@ def check_same_job(
     if request.candidates is not None or request.sampler is not None:
         compare("the candidates", manifest.candidates, request.candidates)
     if request.select_by is not None:
-        compare(
-            "the selection", "fidelity" if _BY_FIDELITY in tensors else "stein", request.select_by
-        )
+        stored_rule = "fidelity" if _BY_FIDELITY in tensors else "stein"
+        compare("the selection", stored_rule, request.select_by)
     if manifest.candidates is not None and request.num_samples is not None:
         compare("the number selected", manifest.num_samples, request.num_samples)

@@ -13,15 +13,15 @@ from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.entries import ReadOptions
 from steingen_torch.io.inputs import as_observations
 from steingen_torch.io.read import read_files
-from steingen_torch.storage.format.recipe import restore_graphs, restore_parameters, with_prefix
+from steingen_torch.storage.format.recipe import restore_parameters, with_prefix
 from steingen_torch.storage.manifest import Manifest
 
-__all__ = ["Request", "stored_sampler"]
+__all__ = ["Request"]
 
 
 @dataclass(frozen=True)
 class Request:
-    """It has a generator's ``sampler``, or else says what to read and to build."""
+    """Python gives a generator's ``sampler``; the command gives ``paths`` and a ``method``."""
 
     sampler: Sampler | None = None
     paths: Sequence[str] = ()
@@ -57,9 +57,8 @@ class Request:
         stored = manifest.observed if manifest and manifest.version > 1 else []
         directed = self.reading.directed or any(size["directed"] for size in stored)
         weights = self.reading.weights is not False
-        return read_files(
-            self.paths, replace(self.reading, directed=directed, weights=weights), unite=False
-        )
+        reading = replace(self.reading, directed=directed, weights=weights)
+        return read_files(self.paths, reading, unite=False)
 
     def method_for(self, manifest: Manifest | None) -> str:
         if self.sampler is not None:
@@ -72,27 +71,16 @@ class Request:
         manifest: Manifest | None = None,
         tensors: dict[str, Tensor] | None = None,
     ) -> Sampler:
-        """With a manifest, its options fill the gaps. With its tensors too, nothing is fitted."""
+        """The manifest supplies the options that were left out, and its tensors spare a fit."""
         if self.sampler is not None:
             return self.sampler
         registry.check_options(method := self.method_for(manifest), self.options)
         stored = {} if manifest is None else restore_parameters(manifest, tensors or {})
-        stored = {name: value for name, value in stored.items() if not _is_lost(value)}
         options = dict(self.options)
         if isinstance(options.get("groups"), list) and not registry.takes_whole_graphs(method):
             options["groups"] = options["groups"][-1]  # as with any option that is given twice
         state = with_prefix(tensors or {}, "state.") or None
+        options = stored | options
         return sampler_of(
-            registry.build(method, graphs, stored | options, state, self.progress, self.device)
+            registry.build(method, graphs, options, state, self.progress, self.device)
         )
-
-
-def _is_lost(parameter: Any) -> bool:
-    return isinstance(parameter, str) and parameter == "stored"
-
-
-def stored_sampler(manifest: Manifest, tensors: dict[str, Tensor], own: Sampler | None) -> Sampler:
-    """``own`` is the caller's. With nothing fitted it will do, and only it has any functions."""
-    if own is not None and not own.state:
-        return own
-    return Request().build(restore_graphs(manifest, tensors), manifest, tensors)

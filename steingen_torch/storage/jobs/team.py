@@ -56,18 +56,16 @@ def _losing_a_rank() -> Iterator[None]:
 
 @contextmanager
 def launched_team() -> Iterator[Team]:
-    if int(os.environ.get("WORLD_SIZE", "1")) == 1 or not {"RANK", "MASTER_ADDR"} <= set(
-        os.environ
-    ):
+    is_launched = "RANK" in os.environ and "MASTER_ADDR" in os.environ
+    if not is_launched or int(os.environ.get("WORLD_SIZE", "1")) == 1:
         yield Team()
         return
     # Ranks exchange only a few words, but may wait for each other as long as the job lasts.
     distributed.init_process_group("gloo", timeout=timedelta(days=30))
     try:
         if torch.cuda.is_available():  # "cuda" then means this rank's own GPU
-            torch.cuda.set_device(
-                int(os.environ.get("LOCAL_RANK", "0")) % torch.cuda.device_count()
-            )
+            local_rank = int(os.environ.get("LOCAL_RANK", "0"))
+            torch.cuda.set_device(local_rank % torch.cuda.device_count())
         yield Team(distributed.get_rank(), distributed.get_world_size())
     finally:
         distributed.destroy_process_group()
