@@ -13,7 +13,8 @@ from steingen_torch.generators.core.glauber import GlauberGenerator
 from steingen_torch.generators.core.model import Model
 from steingen_torch.generators.fitting.anchored import fit_weights
 from steingen_torch.graphs.graph import stack
-from steingen_torch.graphs.measures.change import PairView, vertex_triangles
+from steingen_torch.graphs.measures.census import census
+from steingen_torch.graphs.measures.change import PairView
 from steingen_torch.io.inputs import as_observed
 
 __all__ = ["AnchoredSteinGen"]
@@ -69,7 +70,7 @@ class AnchoredSteinGen(GlauberGenerator):
     def _probabilities(self, view: PairView) -> Tensor:
         weights = self._rule.weights.to(view.first.device).double() / ONE
         a, kd, b, kt = weights[:, None, :].expand(-1, len(view.graphs), -1)
-        triangles = vertex_triangles(PairView.edges(view.graphs))
+        triangles = torch.from_numpy(census(view.graphs).triangles).to(view.first.device)
         edge_gain, triangle_gain = a - kd * (2 * view.degrees + 1), b - kt * (2 * triangles + 1)
 
         def at_both_ends(values: Tensor) -> Tensor:
@@ -78,8 +79,7 @@ class AnchoredSteinGen(GlauberGenerator):
         # The gains count the pair's own edge where it is present, and the x terms take it out.
         x, common = view.present, view.triangles
         logits = at_both_ends(edge_gain) + 2 * x * at_both_ends(kd)
-        logits += common * (
-            at_both_ends(triangle_gain) + (1 + common * (2 * x - 1)) * at_both_ends(kt)
-        )
+        curvature = (1 + common * (2 * x - 1)) * at_both_ends(kt)
+        logits += common * (at_both_ends(triangle_gain) + curvature)
         logits += view.sum_over_common(triangle_gain) + 2 * x * view.sum_over_common(kt)
         return torch.sigmoid(logits)

@@ -9,7 +9,7 @@ from steingen_torch.engines.rules import Chains, Progress
 from steingen_torch.engines.runtime.batches import padded
 from steingen_torch.engines.stream import halves, mix, words
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.measures.change import common_neighbours
+from steingen_torch.graphs.measures.change import vertex_triangles
 
 __all__ = ["ShiftChains", "bytes_per_chain", "start"]
 
@@ -62,7 +62,7 @@ class ShiftChains:
         self.groups = self.groups.masked_fill(self.vertex >= self.sizes[:, None], -1)
         self.degrees = self.ends.new_zeros(len(of), rule.num_roles, n)  # in each role
         self.degrees.flatten(1).scatter_add_(1, self.roles * n + self.ends, self.is_end.long())
-        self.triangles = (common_neighbours(self.adjacency) * self.adjacency).sum(2) // 2
+        self.triangles = vertex_triangles(self.adjacency)
         self.first_sums = self._sums(self.ends, self.degrees, self.triangles)
         self.slack = None if rule.slack is None else rule.slack[of, : self.first_sums.shape[1]]
         # For each role, an order that ranks the members of a class. The two of a move trade places.

@@ -52,12 +52,13 @@ class _Pilots:
         counted = census(graphs)
         totals = np.column_stack([counted.counts(), counted.clustering()])
         error = totals.std(0) / np.sqrt(len(graphs))
-        return cls(
-            graphs, counted.degrees.mean(0), counted.triangles.mean(0), totals.mean(0), error
-        )
+        degrees, triangles = counted.degrees.mean(0), counted.triangles.mean(0)
+        return cls(graphs, degrees, triangles, totals.mean(0), error)
 
 
 class _Fit:
+    """Each vertex has a pull and a stiffness: a and kd for its degree, b and kt for triangles."""
+
     def __init__(self, graph: EdgeLists, fidelity: float, scale: float = 1) -> None:
         self.observed = observed = _Pilots.of(graph)
         degrees, triangles = observed.degrees, observed.triangles
@@ -68,26 +69,22 @@ class _Fit:
         entropy = np.log(len(degrees) + 1)
         self.kd = np.minimum(fidelity * _degree_stiffness(degrees, observed.totals[1]), 2 * entropy)
         self.kd *= scale ** (1 + 0.4 * np.log(np.maximum(degrees / 3, 1)))
-        self.kt = (
-            fidelity * np.maximum(0.85 * entropy / np.sqrt(triangles + 1), 0.7) / (triangles + 1)
-        )
+        stiffness = np.maximum(0.85 * entropy / np.sqrt(triangles + 1), 0.7)
+        self.kt = fidelity * stiffness / (triangles + 1)
         self.kt *= scale ** (1 + 0.2 * np.log(np.maximum(triangles / 3, 1)))
         self.shrink = self.tilt = 0.0
         self.shrinking = _sum_preserving(degrees, -np.log(np.maximum(degrees, 1)))
         self.stars = np.maximum(degrees * (degrees - 1) / 2, 1)
-        self.tilting = _sum_preserving(
-            np.minimum(triangles, self.stars - triangles), self.stars**-0.5
-        )
+        room = np.minimum(triangles, self.stars - triangles)
+        self.tilting = _sum_preserving(room, self.stars**-0.5)
         self.chains_run = 0
 
     def weights(self) -> Tensor:
         """Expand ``a d - kd (d - d0)^2 / 2``, and likewise for triangles, in fixed point."""
-        a, kd, b, kt = fixed_point(
-            torch.from_numpy(np.stack([self.a, self.kd / 2, self.b, self.kt / 2]))
-        )
-        d0, t0 = (
-            torch.from_numpy(x).long() for x in (self.observed.degrees, self.observed.triangles)
-        )
+        weights = np.stack([self.a, self.kd / 2, self.b, self.kt / 2])
+        a, kd, b, kt = fixed_point(torch.from_numpy(weights))
+        d0 = torch.from_numpy(self.observed.degrees).long()
+        t0 = torch.from_numpy(self.observed.triangles).long()
         return torch.stack([a + 2 * kd * d0, kd, b + 2 * kt * t0, kt])
 
     def run(self, label: str, show_progress: bool) -> _Pilots:
@@ -122,9 +119,8 @@ class _Fit:
     def _simulate(self, starts: EdgeLists, count: int, steps: int) -> _Pilots:
         keys = chain_keys(_SEED, self.chains_run + torch.arange(count))
         self.chains_run += count
-        chains = Chains(
-            starts, torch.arange(count) % len(starts), keys, torch.full((len(starts), 1), steps)
-        )
+        start_of = torch.arange(count) % len(starts)
+        chains = Chains(starts, start_of, keys, torch.full((len(starts), 1), steps))
         return _Pilots.of(run_chains(AnchoredRule(self.weights()), chains, CPU))
 
     def _shortfall(self, pilots: _Pilots) -> np.ndarray:
@@ -174,9 +170,8 @@ def _degree_stiffness(degrees: np.ndarray, two_stars: float) -> np.ndarray:
     stiffness, most = 10 / (degrees + 1) ** 1.25, 1.6 * np.log(len(degrees) + 1)
     for _ in range(40):
         gaussian = 1 / (stiffness + 1 / (degrees + 0.1))
-        variance = np.where(
-            stiffness < 3, gaussian, np.minimum(gaussian, 2 * np.exp(-stiffness / 2))
-        )
+        discrete = np.minimum(gaussian, 2 * np.exp(-stiffness / 2))
+        variance = np.where(stiffness < 3, gaussian, discrete)
         if variance.sum() / 2 <= 0.04 * two_stars:
             break
         stiffness = np.minimum(1.1 * stiffness, most)
@@ -202,9 +197,8 @@ def fit_weights(graph: EdgeLists, fidelity: float, show_progress: bool) -> Tenso
     tolerance = _TOLERANCES * observed.totals / min(fidelity, 1) + np.array([0.2, 0.5, 0.2, 0.01])
     for scale in _LOOSER:
         fit = first if scale == 1 else _Fit(graph, fidelity, scale)
-        pilots = fit.run(
-            "fitting the anchors" + (" more loosely" if scale < 1 else ""), show_progress
-        )
+        label = "fitting the anchors more loosely" if scale < 1 else "fitting the anchors"
+        pilots = fit.run(label, show_progress)
         if scale == 1 and (misses := _misses(pilots, observed, tolerance + 3 * pilots.error)):
             warn(f"the anchored fit did not converge: {', '.join(misses)}; try a higher fidelity")
             break

@@ -87,9 +87,8 @@ def _mple(graphs: EdgeLists, statistics: Statistics) -> np.ndarray:
     for _ in range(200):
         q = expit(keys @ beta)
         curvature = (keys.T * (pairs * q * (1 - q))) @ keys + ridge * np.eye(len(beta))
-        step = np.linalg.lstsq(curvature, keys.T @ (edges - pairs * q) - ridge * beta, rcond=None)[
-            0
-        ]
+        gradient = keys.T @ (edges - pairs * q) - ridge * beta
+        step = np.linalg.lstsq(curvature, gradient, rcond=None)[0]
         while loss(beta + step) > loss(beta):
             step /= 2
         beta += step
@@ -170,9 +169,9 @@ def _warn_of_failure(
     advice = "try fewer statistics, or ConservedSteinGen"
     if distance > 5 / np.sqrt(count):
         warn(
-            f"the {method.upper()} fit did not converge in {_ROUNDS} "
-            f"rounds: its mean statistics lie {distance:.2g} standard deviations from the "
-            f"observed ones, and the model may be degenerate; {advice}"
+            f"the {method.upper()} fit did not converge in {_ROUNDS} rounds: "
+            f"its mean statistics lie {distance:.2g} standard deviations from the observed ones, "
+            f"and the model may be degenerate; {advice}"
         )
     elif np.abs(edge_gaps).max() > 2 * edges + 10 * np.sqrt(edges):
         warn(f"the {method.upper()} fit is degenerate: some of its chains explode; {advice}")

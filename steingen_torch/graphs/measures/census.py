@@ -119,6 +119,5 @@ def role_degrees(graphs: EdgeLists) -> np.ndarray:
     assert graphs.roles is not None
     n, roles = graphs.num_nodes, torch.stack([graphs.roles, opposite(graphs.roles)], dim=1)
     cells = (3 * graphs.owners[:, None] + roles) * n + graphs.pairs
-    return (
-        torch.bincount(cells.flatten(), minlength=3 * n * len(graphs)).view(-1, 3, n).cpu().numpy()
-    )
+    counts = torch.bincount(cells.flatten(), minlength=3 * n * len(graphs))
+    return counts.view(-1, 3, n).cpu().numpy()

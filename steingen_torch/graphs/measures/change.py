@@ -27,6 +27,11 @@ def common_neighbours(adjacency: Tensor) -> Tensor:
         return (matrix @ matrix).int()
 
 
+def vertex_triangles(adjacency: Tensor) -> Tensor:
+    """int64 [B, n], for chains that stay on their device. All else takes them from ``census``."""
+    return common_neighbours(adjacency).mul_(adjacency).sum(2) // 2
+
+
 def all_pairs(num_nodes: int, device: torch.device) -> Tensor:
     return torch.triu_indices(num_nodes, num_nodes, 1, device=device).T
 
@@ -45,10 +50,6 @@ class PairView:
         """The same [P, 2] pairs in every graph."""
         owners = torch.arange(len(graphs), device=graphs.device).repeat_interleave(len(pairs))
         return cls(graphs, owners, *pairs.repeat(len(graphs), 1).unbind(1))
-
-    @classmethod
-    def edges(cls, graphs: EdgeLists) -> "PairView":
-        return cls(graphs, graphs.owners, *graphs.pairs.long().unbind(1))
 
     @cached_property
     def degrees(self) -> Tensor:
@@ -114,11 +115,3 @@ class PairView:
             pair = part.repeat_interleave(lengths)
             sums.index_add_(0, pair, values[neighbours] * self._linked(other[pair], neighbours % n))
         return sums
-
-
-def vertex_triangles(edges: PairView) -> Tensor:
-    """int64 [B, n]: the triangles at each vertex, from a view of all edges."""
-    twice = torch.zeros_like(edges.degrees)
-    for end in (edges.first, edges.second):
-        twice.view(-1).index_add_(0, edges.owners * twice.shape[1] + end, edges.triangles)
-    return twice // 2

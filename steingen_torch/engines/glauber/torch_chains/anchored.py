@@ -5,6 +5,7 @@ from torch import Tensor
 from steingen_torch.engines.glauber.logistic import sigmoid_knots, threshold
 from steingen_torch.engines.glauber.torch_chains.state import DenseChains, Pair, Start
 from steingen_torch.engines.rules import AnchoredRule
+from steingen_torch.graphs.measures.change import vertex_triangles
 
 __all__ = ["AnchoredChains"]
 
@@ -15,7 +16,7 @@ class AnchoredChains(DenseChains):
         self.rule = rule
         self.weights = rule.weights.to(self.keys.device).contiguous()
         self.knots = sigmoid_knots().to(self.keys.device)
-        self.triangles = ((self.links >> 1) * (self.links & 1)).sum(2) // 2
+        self.triangles = vertex_triangles(start.adjacency)
 
     def wants_edge(self, pair: Pair, uniform: Tensor) -> Tensor:
         a, kd, b, kt = self.weights
