@@ -34,7 +34,7 @@ from steingen_torch.pyg.resample import resample_edges as resample_edges
 from steingen_torch.pyg.rewire import rewire_edges as rewire_edges
 from steingen_torch.pyg.rewire_transform import RewireEdges as RewireEdges
 from steingen_torch.pyg.transform import SteinGenAugment as SteinGenAugment
-from steingen_torch.workflows.report import evaluate as evaluate
+from steingen_torch.workflows.evaluate import evaluate as evaluate
 from steingen_torch.workflows.report import write_report as write_report
 
 __version__: str

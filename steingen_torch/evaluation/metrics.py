@@ -11,9 +11,10 @@ from steingen_torch.errors import check_choice
 from steingen_torch.evaluation.display.tables import label, show_number, text_table, wrapped
 from steingen_torch.evaluation.fidelity.comparison import DISTANCES
 from steingen_torch.evaluation.fidelity.construction import Origin
-from steingen_torch.evaluation.fidelity.verdict import show_gap, verdict
+from steingen_torch.evaluation.fidelity.gaps import Gap
+from steingen_torch.evaluation.fidelity.verdict import Evidence, verdict
 
-__all__ = ["SHARES", "Evaluation", "Row"]
+__all__ = ["SHARES", "Evaluation", "Row", "gaps_of"]
 
 SHARES = ("distinct", "distinct_unlabelled", "novel_unlabelled")  # of all the samples together
 
@@ -75,7 +76,9 @@ class Evaluation(Mapping[str, Row]):
 
     @property
     def verdict(self) -> str:
-        return "\n".join(verdict(self, self._origin)) if self.errors else ""
+        means = {name: row.mean for name, row in self.items()}
+        facts = Evidence(gaps_of(self), means, self.num_samples, self.by_construction, self._origin)
+        return "\n".join(verdict(facts)) if self.errors else ""
 
     @property
     def distributions(self) -> list[str]:
@@ -106,37 +109,23 @@ class Evaluation(Mapping[str, Row]):
     def cells(self) -> list[list[str]]:
         """The table, as text."""
         rows = [["", "observed", "mean", "std", "error", "if random", "p", ""]]
+        gaps = gaps_of(self)
         for name, row in self.items():
             observed = "" if name in ("hamming_between", *SHARES) else show_number(row.observed)
             spread = "" if math.isnan(row.std) else show_number(row.std)
-            gaps = [
-                show_gap(self, name, random) if name in self.errors else ""
-                for random in (False, True)
-            ]
-            has_p = name not in (*DISTANCES, *self.by_construction) and not math.isnan(
-                self.p_values.get(name, math.nan)
-            )
-            p_value = f"{self.p_values[name]:.2g}" if has_p else ""
-            rows.append(
-                [
-                    label(name),
-                    observed,
-                    show_number(row.mean),
-                    spread,
-                    *gaps,
-                    p_value,
-                    self.by_construction.get(name, ""),
-                ]
-            )
+            errors = [gaps[name].show(), gaps[name].show(random=True)] if name in gaps else ["", ""]
+            p, held = self.p_values.get(name, math.nan), self.by_construction.get(name, "")
+            shown_p = "" if name in DISTANCES or held or math.isnan(p) else f"{p:.2g}"
+            mean = show_number(row.mean)
+            rows.append([label(name), observed, mean, spread, *errors, shown_p, held])
         return rows
 
     def notes(self) -> list[str]:
         """What a reader of the table needs to know."""
-        counted = f"{self.num_samples:,} of {self.num_available:,} samples"
+        seen, available = f"{self.num_samples:,}", f"{self.num_available:,}"
+        counted = f"{seen} of {available} samples"
         if self.num_samples < self.num_available:
-            counted = (
-                f"A random subsample of {self.num_samples:,} of the {self.num_available:,} samples"
-            )
+            counted = f"A random subsample of {seen} of the {available} samples"
         marked = ' "Fixed" and "banded" mark what the generator holds by construction.'
         return [
             f"{counted}. Hamming distances are shares of all pairs.",
@@ -152,6 +141,14 @@ class Evaluation(Mapping[str, Row]):
         ]
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            [wrapped(self.verdict), text_table(self.cells()), wrapped("\n".join(self.notes()))]
-        ).lstrip()
+        parts = [wrapped(self.verdict), text_table(self.cells()), wrapped("\n".join(self.notes()))]
+        return "\n\n".join(parts).lstrip()
+
+
+def gaps_of(result: Evaluation) -> dict[str, Gap]:
+    gaps = {}
+    for name, error in result.errors.items():
+        row, absolute = result[name], result.absolute_errors[name]
+        relative = (error, result.baseline_errors[name])
+        gaps[name] = Gap(name, row.observed, row.mean, relative, absolute, result.num_nodes)
+    return gaps

@@ -14,8 +14,7 @@ from steingen_torch.evaluation.display.tables import (
     text_table,
     wrapped,
 )
-from steingen_torch.evaluation.fidelity.verdict import show_gap
-from steingen_torch.evaluation.metrics import SHARES, Evaluation
+from steingen_torch.evaluation.metrics import SHARES, Evaluation, gaps_of
 from steingen_torch.evaluation.monte_carlo import SteinTest
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
@@ -69,9 +68,8 @@ def _graphs(findings: Findings) -> str | None:
     if max(graph.num_edges + graph.num_nodes for _, graph in drawn) > _DRAWN_EDGES:
         return None
     figure = _figure(12, 3.2)
-    for (name, graph), ax in zip(
-        drawn, figure.subplots(1, len(drawn), squeeze=False)[0], strict=True
-    ):
+    axes = figure.subplots(1, len(drawn), squeeze=False)[0]
+    for (name, graph), ax in zip(drawn, axes, strict=True):
         plots.draw(graph, plots.layout(graph), findings.observed, ax)
         ax.set_title(f"{name}: {graph.num_edges:,} edges", fontsize=11)
     return _embedded(figure)
@@ -114,37 +112,23 @@ class Report:
     def _side_by_side(self) -> list[list[str]]:
         results = list(self.evaluations.values())
         rows = [["error of a typical sample", "observed", *self.evaluations, "if random"]]
-        for name in (name for name in results[0].errors if all(name in each for each in results)):
-            gaps = (
-                f"{each.by_construction.get(name, '')} {show_gap(each, name)}".lstrip()
-                for each in results
-            )
-            rows.append(
-                [
-                    label(name),
-                    show_number(results[0][name].observed),
-                    *gaps,
-                    show_gap(results[0], name, True),
-                ]
-            )
+        gaps = [gaps_of(each) for each in results]
+        for name, first in gaps[0].items():
+            if all(name in each for each in results):
+                row = [label(name), show_number(first.observed)]
+                for result, own in zip(results, gaps, strict=True):
+                    row.append(f"{result.by_construction.get(name, '')} {own[name].show()}".strip())
+                rows.append([*row, first.show(random=True)])
         for name in ("edge_overlap", "new_edges", *SHARES):
             rows.append([label(name), "", *(show_share(each[name].mean) for each in results), ""])
-        return [
-            *rows,
-            [
-                "samples seen",
-                "",
-                *(f"{each.num_samples:,} of {each.num_available:,}" for each in results),
-                "",
-            ],
-        ]
+        seen = [f"{each.num_samples:,} of {each.num_available:,}" for each in results]
+        return [*rows, ["samples seen", "", *seen, ""]]
 
     def __repr__(self) -> str:
         if len(self._findings) == 1:
             (findings,) = self._findings.values()
-            return "\n\n".join(
-                filter(None, [str(findings.evaluation or ""), wrapped(findings.test_line)])
-            )
+            parts = [str(findings.evaluation or ""), wrapped(findings.test_line)]
+            return "\n\n".join(filter(None, parts))
         verdicts = [
             wrapped(f"{name}: {result.verdict}\n{self._findings[name].test_line}".strip())
             for name, result in self.evaluations.items()
@@ -157,14 +141,8 @@ class Report:
 
         errors = None
         if results := self.evaluations:
-            figure = _figure(
-                10,
-                1
-                + 0.24
-                * sum(
-                    not name.startswith("triads") for name in next(iter(results.values())).errors
-                ),
-            )
+            measures = next(iter(results.values())).errors
+            figure = _figure(10, 1 + 0.24 * sum(not name.startswith("triads") for name in measures))
             plots.plot_errors(results, figure.subplots())
             errors = _embedded(figure)
         sections = [

@@ -58,12 +58,10 @@ def _comparison(samples: StoredSamples) -> str:
     at_once = max(min(_SUMMARISED_EDGES // per_graph, 10_000), 1)
     shown = min(len(samples), max(at_once, 2))
     sources = samples.drawn_as(torch.arange(shown)) % len(observed)
-    parts = [
-        _counts(
-            samples.read(part.tolist()), observed[sources[part]] if len(observed) > 1 else observed
-        )
-        for part in torch.arange(shown).split(at_once)
-    ]
+    parts = []
+    for part in torch.arange(shown).split(at_once):
+        own = observed[sources[part]] if len(observed) > 1 else observed
+        parts.append(_counts(samples.read(part.tolist()), own))
     rows = []
     for name, truths in _counts(observed, observed).items():
         column = np.concatenate([part[name] for part in parts])

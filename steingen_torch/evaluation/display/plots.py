@@ -8,9 +8,8 @@ import numpy as np
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.evaluation.display.tables import label
-from steingen_torch.evaluation.fidelity.verdict import gap, is_judged, limit
 from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
-from steingen_torch.evaluation.metrics import Evaluation
+from steingen_torch.evaluation.metrics import Evaluation, gaps_of
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.io.inputs import as_graph
@@ -38,6 +37,7 @@ _AXES = {
     "in_degree": ("in-degree", "share of vertices"),
     "out_degree": ("out-degree", "share of vertices"),
 }
+_BOX: dict[str, Any] = {"facecolor": "#cfe0f1", "edgecolor": BLUE, "linewidth": 0.8}
 _MOST_BOXES = 30
 
 
@@ -64,11 +64,11 @@ def layout(graph: Graph) -> np.ndarray:
     n, random = graph.num_nodes, np.random.default_rng(0)
     if n < 3:
         return np.eye(2)[:n]
-    matrix = coo_array((np.ones(graph.num_edges), tuple(graph.pairs.numpy().T)), shape=(n, n))
+    matrix = coo_array(
+        (np.ones(graph.num_edges), tuple(graph.pairs.numpy().T)), shape=(n, n)
+    ).tocsr()
     pivots = np.arange(n) if n <= 400 else random.choice(n, 100, replace=False)
-    distances = csgraph.shortest_path(
-        matrix.tocsr(), directed=False, unweighted=True, indices=pivots
-    ).T
+    distances = csgraph.shortest_path(matrix, directed=False, unweighted=True, indices=pivots).T
     apart = np.isinf(distances)
     distances[apart] = max(0.6 * distances[~apart].max(), 1) + 1
     squares = distances**2
@@ -80,9 +80,8 @@ def layout(graph: Graph) -> np.ndarray:
         offsets = positions[:, None] - positions[pivots]
         lengths = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
         wanted = positions[pivots] + offsets * (distances / lengths)[:, :, None]
-        positions = (
-            positions + (weights[:, :, None] * wanted).sum(1) / weights.sum(1)[:, None]
-        ) / 2
+        mean = (weights[:, :, None] * wanted).sum(1) / weights.sum(1)[:, None]
+        positions = (positions + mean) / 2
     return positions
 
 
@@ -130,18 +129,9 @@ def _checked(evaluation: Any) -> Evaluation:
 
 
 def _plot_triads(observed: np.ndarray, samples: np.ndarray, ax: "Axes") -> "Axes":
-    places, (low, middle, high) = (
-        np.arange(len(observed)),
-        np.quantile(samples, [0.025, 0.5, 0.975], axis=0),
-    )
-    ax.bar(
-        places,
-        middle,
-        color="#cfe0f1",
-        edgecolor=BLUE,
-        linewidth=0.8,
-        label="samples (median and 95%)",
-    )
+    places = np.arange(len(observed))
+    low, middle, high = np.quantile(samples, [0.025, 0.5, 0.975], axis=0)
+    ax.bar(places, middle, label="samples (median and 95%)", **_BOX)
     ax.vlines(places, low, high, color=BLUE)
     ax.plot(places, observed, "k.", label="observed", zorder=3)
     ax.set_xticks(places, CONNECTED_TRIADS, rotation=90)
@@ -156,32 +146,25 @@ def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
     first = next(iter(evaluations.values()))
     names = [
         name
-        for name in first.errors
-        if is_judged(name) and all(name in each.errors for each in evaluations.values())
+        for name, gap in gaps_of(first).items()
+        if gap.is_judged and all(name in each.errors for each in evaluations.values())
     ]
     ax, places = _axis(ax), np.arange(len(names))
 
     def multiples(result: Evaluation, random: bool = False) -> np.ndarray:
-        return np.array([gap(result, name, random) / limit(result, name) for name in names])
+        gaps = gaps_of(result)
+        return np.array([gaps[name].error(random) / gaps[name].limit for name in names])
 
     ax.axvspan(-0.15, 1, color="#e8f3e8", label="close")
     ax.plot(multiples(first, True), places, "x", color=_GREY, label="random, same degrees")
     for number, (name, result) in enumerate(evaluations.items()):
         shift = 0.5 * (number - (len(evaluations) - 1) / 2) / len(evaluations)
-        ax.plot(
-            multiples(result),
-            places + shift,
-            "o",
-            color=f"C{number}",
-            markersize=5,
-            label=f" {plain_text(name)}",
-        )
+        legend = f" {plain_text(name)}"
+        ax.plot(multiples(result), places + shift, f"C{number}o", markersize=5, label=legend)
     ax.set_xscale("symlog", linthresh=1)
     ax.set_xlim(-0.15, 1.3 * max(ax.get_xlim()[1], 10))
-    ax.set_xticks(
-        ticks := [tick for tick in (0, 1, 3, 10, 30, 100, 1000) if tick <= ax.get_xlim()[1]],
-        map(str, ticks),
-    )
+    ticks = [tick for tick in (0, 1, 3, 10, 30, 100, 1000) if tick <= ax.get_xlim()[1]]
+    ax.set_xticks(ticks, map(str, ticks))
     ax.set_yticks(places, [plain_text(label(name)) for name in names])
     ax.set_xlabel("error, in multiples of what counts as close (mostly 10%)")
     ax.grid(axis="y", color="#eeeeee")
@@ -214,9 +197,8 @@ def plot_goodness_of_fit(
     seen = np.flatnonzero((observed > 0) | (np.quantile(samples, 0.975, axis=0) > 0))
     last = max(min(seen.max(initial=0), first + _MOST_BOXES - 1), first)
     columns = [both[:, value] for value in range(first, last)] + [both[:, last:].sum(1)]
-    labels = [str(value) for value in range(first, last)] + [
-        f"{last}{'+' * both[:, last + 1 :].any().item()}"
-    ]
+    labels = [str(value) for value in range(first, last)]
+    labels.append(f"{last}+" if both[:, last + 1 :].any() else str(last))
     connected = len(columns)
     if first:
         columns, labels = [*columns, both[:, 0]], [*labels, "none"]
@@ -230,7 +212,7 @@ def plot_goodness_of_fit(
         whis=(2.5, 97.5),
         showfliers=False,
         patch_artist=True,
-        boxprops={"facecolor": "#cfe0f1", "edgecolor": BLUE, "linewidth": 0.8},
+        boxprops=dict(_BOX),
         medianprops=line,
         whiskerprops=line,
         capprops=line,
@@ -269,21 +251,13 @@ def plot_fidelity_diversity(
     for number, (name, evaluation) in enumerate(named.items()):
         x, y = evaluation.per_sample["hamming"], 1 - evaluation.per_sample["degree_tv"]
         ax.scatter(x[:500], y[:500], s=8, alpha=0.3, color=f"C{number}", linewidths=0)
-        ax.plot(
-            x.mean(),
-            y.mean(),
-            "o",
-            color=f"C{number}",
-            markeredgecolor="k",
-            label=f"{plain_text(name)} (mean)",
-        )
+        legend = f"{plain_text(name)} (mean)"
+        ax.plot(x.mean(), y.mean(), f"C{number}o", markeredgecolor="k", label=legend)
     for evaluation in list(named.values())[:1]:
         guideline = 1 - 1 / math.sqrt(math.pi * evaluation.num_nodes)
         ax.axhline(guideline, color=_GREY, linestyle=":", label="the paper's guideline")
     ax.plot(0, 1, "k*", markersize=9, label="observed")
-    ax.set(
-        xlabel="diversity: Hamming distance to observed",
-        ylabel="fidelity: 1 - degree total variation",
-    )
+    ax.set_xlabel("diversity: Hamming distance to observed")
+    ax.set_ylabel("fidelity: 1 - degree total variation")
     ax.legend(frameon=False, fontsize="small", loc="lower left")
     return ax

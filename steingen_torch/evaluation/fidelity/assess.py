@@ -72,9 +72,8 @@ def _measure(
         max(min(_RANDOM_GRAPHS // len(used), _RANDOM_EDGES // (observed[source].num_edges + 1)), 1)
         for source in used
     ]
-    with progress_bar(
-        len(samples) + len(used) + sum(counts), "measuring", show, _PATIENCE
-    ) as advance:
+    total = len(samples) + len(used) + sum(counts)
+    with progress_bar(total, "measuring", show, _PATIENCE) as advance:
         for source, count in zip(used, counts, strict=True):
             graph, members = observed[source], (sources == source).nonzero()[:, 0]
             if (samples.sizes[members] != graph.num_nodes).any():
@@ -88,9 +87,8 @@ def _measure(
             for part in members.split(max(size, 1)):
                 of_samples.append(reference.measure(samples[part], costly[part]))
                 advance(len(part))
-            of_random.append(
-                reference.measure(rewired(graph, count), torch.ones(count, dtype=torch.bool))
-            )
+            random = rewired(graph, count)
+            of_random.append(reference.measure(random, torch.ones(count, dtype=torch.bool)))
             advance(count)
             own.append(reference.own)
             places.append(members)
@@ -177,13 +175,17 @@ def assess(
         distributions[kind] = (first.mean(0), rest)
     held = by_construction(subject.origin, subject.observed)
     return Evaluation(
-        *(count, len(subject.source), samples.num_nodes, per_sample, rows, distributions),
-        *(
-            errors,
-            baseline,
-            absolute,
-            p_values,
-            {name: held[name] for name in held if name in rows},
-        ),
-        *(_estimates(samples, int(costly.sum())), subject.origin),
+        num_samples=count,
+        num_available=len(subject.source),
+        num_nodes=samples.num_nodes,
+        per_sample=per_sample,
+        _rows=rows,
+        _distributions=distributions,
+        errors=errors,
+        baseline_errors=baseline,
+        absolute_errors=absolute,
+        p_values=p_values,
+        by_construction={name: held[name] for name in held if name in rows},
+        _estimates=_estimates(samples, int(costly.sum())),
+        _origin=subject.origin,
     )

@@ -66,27 +66,21 @@ class Reference:
             for name, summary in self.summaries.items()
         }
         kept, arcs = shared_arcs(graphs, self.graph).double(), self.graph.arc_counts
+        new = graphs.arc_counts - kept
         degree_gap = np.subtract(*padded([distributions["degree"], self.distributions["degree"]]))
         values |= {
             "hamming": hamming(graphs, self.graph, kept),
             "edge_overlap": (kept / arcs).numpy(),
-            "new_edges": (
-                (graphs.arc_counts - kept) / graphs.arc_counts.maximum(arcs).clamp(min=1)
-            ).numpy(),
+            "new_edges": (new / graphs.arc_counts.maximum(arcs).clamp(min=1)).numpy(),
             "degree_tv": np.abs(degree_gap).sum(1) / 2,
             "spectral_distance": np.full(len(graphs), np.nan),
         }
         if costly.any():
-            some, chosen = (
-                graphs if costly.all() else graphs[costly.nonzero()[:, 0]],
-                costly.numpy(),
-            )
+            chosen = costly.numpy()
+            some = graphs if costly.all() else graphs[costly.nonzero()[:, 0]]
             values["modularity"][chosen] = detect_communities(some)[1]
-            spectra = (
-                self.spectrum
-                if graphs.pairs is self.graph.pairs
-                else structure.leading_eigenvalues(some)
-            )
+            is_observed = graphs.pairs is self.graph.pairs
+            spectra = self.spectrum if is_observed else structure.leading_eigenvalues(some)
             gaps = np.linalg.norm(spectra - self.spectrum, axis=1)
             values["spectral_distance"][chosen] = gaps / max(np.linalg.norm(self.spectrum), 1)
         if graphs.directed:

@@ -1,21 +1,17 @@
 """An evaluation in a few plain sentences. It goes by a typical sample, so spread is no merit."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from steingen_torch.evaluation.display.tables import in_words, label, show_number, show_share
 from steingen_torch.evaluation.fidelity.comparison import DISTANCES
 from steingen_torch.evaluation.fidelity.construction import Origin
+from steingen_torch.evaluation.fidelity.gaps import Gap
 from steingen_torch.evaluation.measures.summaries import HOMOPHILY
 from steingen_torch.generators.core.health import is_slow
 
-if TYPE_CHECKING:
-    from steingen_torch.evaluation.metrics import Evaluation
+__all__ = ["Evidence", "verdict"]
 
-__all__ = ["gap", "is_judged", "limit", "show_gap", "verdict"]
-
-_CLOSE, _CLOSE_ASSORTATIVITY = 0.1, 0.05
-_IMPLIED = ("density", "transitivity", "reciprocity")  # by measures that are judged themselves
 _CORE = ("edges", "arcs", "two_stars", "triangles", "degree_tv", "mean_local_clustering")
 _GLOBAL = ("modularity", "mean_shortest_path")
 _NAMES = {
@@ -26,61 +22,43 @@ _NAMES = {
 _MOST_NAMED = 6
 
 
-def is_judged(name: str) -> bool:
-    return name not in _IMPLIED and not name.startswith("triads_")
-
-
-def _is_absolute(result: "Evaluation", name: str) -> bool:
-    """A share of 0 means nothing, and nor does one of a coefficient that may be near 0."""
-    return name == "assortativity" or (result[name].observed == 0 and name not in DISTANCES)
-
-
-def gap(result: "Evaluation", name: str, random: bool = False) -> float:
-    """The error of a typical sample, or of a random graph with the same degrees, as it is shown."""
-    error = (result.baseline_errors if random else result.errors)[name]
-    return result.absolute_errors[name][random] if _is_absolute(result, name) else error
-
-
-def show_gap(result: "Evaluation", name: str, random: bool = False) -> str:
-    value = gap(result, name, random)
-    return (
-        show_number(value) if math.isnan(value) or _is_absolute(result, name) else show_share(value)
-    )
-
-
-def limit(result: "Evaluation", name: str) -> float:
-    """The largest gap that counts as close."""
-    if name == "degree_tv":  # two draws from one model differ by about this much
-        return max(_CLOSE, 1 / math.sqrt(math.pi * result.num_nodes))
-    return _CLOSE_ASSORTATIVITY if _is_absolute(result, name) else _CLOSE
+@dataclass(frozen=True)
+class Evidence:
+    gaps: dict[str, Gap]
+    means: dict[str, float]  # over the samples, of every row of the table
+    num_samples: int
+    by_construction: dict[str, str]
+    origin: Origin | None
 
 
 def _name(name: str) -> str:
     return _NAMES.get(name, label(name))
 
 
-def _fault(result: "Evaluation", name: str) -> str:
-    row, random = result[name], f"random: {show_gap(result, name, random=True)}"
-    if name not in DISTANCES:
-        is_biased = abs(row.mean - row.observed) > result.absolute_errors[name][0] / 2
-        way = (
-            "either way" if not is_biased else "too high" if row.mean > row.observed else "too low"
-        )
-        random = f"{way}; {random}"
-    return f"{_name(name)} by {show_gap(result, name)} ({random})"
+def _listed(names: list[str]) -> str:
+    return in_words([_name(name) for name in names])
 
 
-def _headline(result: "Evaluation", off: list[str]) -> str:
-    edges = result["edges"]
-    if result["hamming"].mean == 0:
+def _fault(gap: Gap) -> str:
+    remark = f"random: {gap.show(random=True)}"
+    if gap.name not in DISTANCES:
+        is_biased = abs(gap.mean - gap.observed) > gap.absolute_errors[0] / 2
+        way = "too high" if gap.mean > gap.observed else "too low"
+        remark = f"{way if is_biased else 'either way'}; {remark}"
+    return f"{_name(gap.name)} by {gap.show()} ({remark})"
+
+
+def _headline(evidence: Evidence, off: list[str]) -> str:
+    edges = evidence.gaps["edges"]
+    if evidence.means["hamming"] == 0:
         return "Every sample is a copy of the observed graph."
-    if result["novel_unlabelled"].mean == 0:
+    if evidence.means["novel_unlabelled"] == 0:
         return "Every sample is the observed graph with its vertices renamed, and nothing more."
     if edges.mean < edges.observed / 2 or edges.mean > 2 * edges.observed:
+        fate = "collapsed" if edges.mean < edges.observed else "exploded"
         return (
-            f"The samples have {'collapsed' if edges.mean < edges.observed else 'exploded'}: they "
-            "have "
-            f"{show_number(edges.mean)} edges on average, against {show_number(edges.observed)}."
+            f"The samples have {fate}: they have {show_number(edges.mean)} edges on average, "
+            f"against {show_number(edges.observed)}."
         )
     if not off:
         return "The samples are faithful on every measure here."
@@ -89,32 +67,27 @@ def _headline(result: "Evaluation", off: list[str]) -> str:
     return "The samples are faithful in part."
 
 
-def _novelty(result: "Evaluation") -> str:
-    overlap, new = result["edge_overlap"].mean, result["new_edges"].mean
-    text = (
-        ""
-        if math.isnan(overlap)
-        else f"A typical sample keeps {show_share(overlap)} of the observed edges, and "
-    )
-    text += f"{'has' if text else 'A typical sample has'} new ones in place of {show_share(new)}."
-    text += (
-        f" Up to isomorphism, {show_share(result['novel_unlabelled'].mean)} differ from the "
-        "observed graph"
-    )
-    if result.num_samples > 1:
-        text += f" and {show_share(result['distinct_unlabelled'].mean)} are distinct"
+def _novelty(evidence: Evidence) -> str:
+    shown = {name: show_share(mean) for name, mean in evidence.means.items()}
+    text = "A typical sample "
+    if not math.isnan(evidence.means["edge_overlap"]):
+        text += f"keeps {shown['edge_overlap']} of the observed edges, and "
+    text += f"has new ones in place of {shown['new_edges']}. "
+    text += f"Up to isomorphism, {shown['novel_unlabelled']} differ from the observed graph"
+    if evidence.num_samples > 1:
+        text += f" and {shown['distinct_unlabelled']} are distinct"
     return text + "."
 
 
-def _advice(result: "Evaluation", off: list[str], origin: Origin | None, exact: list[str]) -> str:
-    options, held = (origin[1], result.by_construction) if origin else ({}, exact)
+def _advice(evidence: Evidence, off: list[str], exact: list[str]) -> str:
+    options = evidence.origin[1] if evidence.origin else {}
+    held = evidence.by_construction if evidence.origin else exact
     conserves = "degree_tv" in held or "arcs" in held
-    is_old = is_slow(result["edge_overlap"].mean, result["density"].observed)
-    if is_old or result["novel_unlabelled"].mean < 0.5:
-        freer = "fewer groups or no communities, " * bool(
-            options.get("communities") or options.get("groups") is not None
-        )
-        other = "statistics='E2S' with tolerance=None, " * conserves
+    is_old = is_slow(evidence.means["edge_overlap"], evidence.gaps["density"].observed)
+    if is_old or evidence.means["novel_unlabelled"] < 0.5:
+        is_grouped = options.get("communities") or options.get("groups") is not None
+        freer = "fewer groups or no communities, " if is_grouped else ""
+        other = "statistics='E2S' with tolerance=None, " if conserves else ""
         return f"For newer samples, try more steps, {freer}{other}or another method."
     tries = [
         f"groups={key!r} (--groups {key})"
@@ -124,47 +97,42 @@ def _advice(result: "Evaluation", off: list[str], origin: Origin | None, exact: 
     if set(off) & set(_GLOBAL) and not options.get("communities"):
         tries.append("communities=True (--communities)")
     if not conserves and off:
-        return "Try ConservedSteinGen (--method conserved)" + (
-            f" with {in_words(tries)}." if tries else "."
-        )
+        settings = f" with {in_words(tries)}" if tries else ""
+        return f"Try ConservedSteinGen (--method conserved){settings}."
     if "triangles" in off:
         tries.append("statistics='E2ST'")
-    if options.get("tolerance", 0) is None and {"mean_local_clustering", "assortativity"} & set(
-        off
-    ):
+    is_unbanded = options.get("tolerance", 0) is None
+    if is_unbanded and ("mean_local_clustering" in off or "assortativity" in off):
         tries.append("a tolerance")
     if tries:
         return f"Try {in_words(tries)}."
     if off:
         return (
-            "No option keeps these; fewer steps stay closer to the observed graph, and are less "
-            "new."
+            "No option keeps these; "
+            "fewer steps stay closer to the observed graph, and are less new."
         )
     return "No other option is called for."
 
 
-def verdict(result: "Evaluation", origin: Origin | None) -> list[str]:
-    judged = [
-        name for name in result.errors if is_judged(name) and not math.isnan(gap(result, name))
-    ]
-    off = [name for name in judged if gap(result, name) > limit(result, name)]
-    off.sort(key=lambda name: (name not in _CORE, -gap(result, name) / limit(result, name)))
-    exact = [name for name in judged if gap(result, name) < 1e-9]
-    close = [name for name in judged if name not in off + exact]
-    sentences = [_headline(result, off)]
-    if result["novel_unlabelled"].mean > 0:
+def verdict(evidence: Evidence) -> list[str]:
+    gaps = evidence.gaps
+    errors = {name: gap.error() for name, gap in gaps.items() if gap.is_judged}
+    off = [name for name in errors if errors[name] > gaps[name].limit]
+    off.sort(key=lambda name: (name not in _CORE, -errors[name] / gaps[name].limit))
+    exact = [name for name in errors if errors[name] < 1e-9]
+    close = [name for name in errors if 1e-9 <= errors[name] <= gaps[name].limit]
+    sentences = [_headline(evidence, off)]
+    if evidence.means["novel_unlabelled"] > 0:
         if exact:
-            sentences.append(f"Kept exactly: {in_words([_name(name) for name in exact])}.")
+            sentences.append(f"Kept exactly: {_listed(exact)}.")
         if close:
-            sentences.append(f"Close: {in_words([_name(name) for name in close])}.")
+            sentences.append(f"Close: {_listed(close)}.")
         if off:
-            faults = [_fault(result, name) for name in off[:_MOST_NAMED]]
-            rest = f" Also off: {in_words([_name(name) for name in off[_MOST_NAMED:]])}." * (
-                len(off) > _MOST_NAMED
-            )
+            faults = in_words([_fault(gaps[name]) for name in off[:_MOST_NAMED]])
+            rest = f" Also off: {_listed(off[_MOST_NAMED:])}." if len(off) > _MOST_NAMED else ""
             sentences.append(
                 "Off in a typical sample, beside a random graph with the same degrees: "
-                f"{in_words(faults)}.{rest}"
+                f"{faults}.{rest}"
             )
-        sentences.append(_novelty(result))
-    return [*sentences, _advice(result, off, origin, exact)]
+        sentences.append(_novelty(evidence))
+    return [*sentences, _advice(evidence, off, exact)]

@@ -70,14 +70,13 @@ class Summarised:
         For distances, column 0 holds the pairs that are not connected.
         """
         of_vertices = partial(_histograms, np.arange(self.count).repeat(self.n), count=self.count)
-        distances = self.distances / max(num_pairs(self.n), 1)
-        distances[:, 0] = (num_pairs(self.n) - self.distances.sum(1)).clip(0) / max(
-            num_pairs(self.n), 1
-        )
+        pairs = num_pairs(self.n)
+        distances = self.distances.copy()
+        distances[:, 0] = (pairs - self.distances.sum(1)).clip(0)
         shares = {
             "degree": of_vertices(self.census.degrees.ravel()),
             "shared_partners": _histograms(self.owners, self.census.shared_partners, self.count),
-            "distance": distances,
+            "distance": distances / max(pairs, 1),
         }
         if self.graphs.directed:
             degrees = role_degrees(self.graphs)
@@ -90,10 +89,8 @@ class Summarised:
 def _assortativity(batch: Summarised) -> np.ndarray:
     degrees = batch.census.degrees
     centred = degrees - ((degrees**2).sum(1) / np.maximum(degrees.sum(1), 1))[:, None]
-    first, second = batch.graphs.joint_pairs().T
-    products = np.bincount(
-        batch.owners, centred.ravel()[first] * centred.ravel()[second], batch.count
-    )
+    first, second = centred.ravel()[batch.graphs.joint_pairs()].T
+    products = np.bincount(batch.owners, first * second, batch.count)
     return _ratio(2 * products, (degrees * centred**2).sum(1))
 
 
@@ -145,16 +142,12 @@ def categories(attributes: Mapping[str, Any], num_nodes: int) -> dict[str, np.nd
     """The attributes that sort vertices into a few kinds, as numbers; -1 for a missing label."""
     found = {}
     for key, column in attributes.items():
-        is_column = isinstance(column, list | tuple) or getattr(column, "shape", None) in (
-            (num_nodes,),
-            (num_nodes, 1),
-        )
+        is_list = isinstance(column, list | tuple)
+        is_column = is_list or getattr(column, "shape", None) in ((num_nodes,), (num_nodes, 1))
         if not is_column or len(column) != num_nodes or key.endswith("mask"):
             continue
-        values = [
-            None if is_missing(v) or v == "" else v
-            for v in as_list(column if isinstance(column, list | tuple) else column.reshape(-1))
-        ]
+        values = as_list(column if is_list else column.reshape(-1))
+        values = [None if is_missing(v) or v == "" else v for v in values]
         if all(
             v is None or isinstance(v, str | int) or (isinstance(v, float) and v.is_integer())
             for v in values
@@ -169,12 +162,8 @@ def homophily(labels: np.ndarray, batch: Summarised) -> np.ndarray:
     """The share of edges within a kind, of those that have a label at both ends."""
     first, second = labels[batch.graphs.pairs.numpy()].T
     known = (first >= 0) & (second >= 0)
-    return _ratio(
-        *(
-            np.bincount(batch.owners, each, batch.count)
-            for each in (known & (first == second), known)
-        )
-    )
+    within = np.bincount(batch.owners, known & (first == second), batch.count)
+    return _ratio(within, np.bincount(batch.owners, known, batch.count))
 
 
 def summaries_for(graph: Graph) -> dict[str, Summary]:

@@ -11,21 +11,8 @@ from steingen_torch.graphs.measures.census import Census, role_degrees, triangle
 
 __all__ = ["CONNECTED_TRIADS", "TRIADS", "triad_census"]
 
-CONNECTED_TRIADS = (
-    "021D",
-    "021U",
-    "021C",
-    "111D",
-    "111U",
-    "030T",
-    "030C",
-    "201",
-    "120D",
-    "120U",
-    "120C",
-    "210",
-    "300",
-)
+_FEW_ARCS = ("021D", "021U", "021C", "111D", "111U", "030T", "030C")  # two or three
+CONNECTED_TRIADS = (*_FEW_ARCS, "201", "120D", "120U", "120C", "210", "300")
 TRIADS = ("003", "012", "102", *CONNECTED_TRIADS)
 _OPPOSITE = {MUTUAL: MUTUAL, OUT: IN, IN: OUT}
 
