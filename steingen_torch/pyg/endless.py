@@ -14,7 +14,7 @@ from torch_geometric.data import Data
 from torch_geometric.datasets.graph_generator import GraphGenerator
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
-from steingen_torch.errors import check_integer
+from steingen_torch.errors import check_integer, warn
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.graphs.convert.outputs import by_source, pyg_graphs
@@ -41,8 +41,15 @@ def _moved(graph: Graph, device: torch.device) -> Graph:
     return replace(graph, attributes=move(graph.attributes), edge_attributes=of_edges)
 
 
-def _shared(epoch: int | torch.Tensor) -> torch.Tensor:
-    """In memory that a loader's workers see too."""
+def _shares(length: int, batch_size: int, workers: int) -> list[int]:
+    """How many samples each worker draws, when they take whole batches in turn."""
+    rounds, rest = divmod(length, workers * batch_size)
+    last = (min(max(rest - worker * batch_size, 0), batch_size) for worker in range(workers))
+    return [rounds * batch_size + count for count in last]
+
+
+def _in_shared_memory(epoch: int | torch.Tensor) -> torch.Tensor:
+    """So that a loader's workers see it change."""
     return torch.as_tensor(epoch, device="cpu").share_memory_()
 
 
@@ -59,6 +66,8 @@ class SteinGenStream(IterableDataset[Data]):
         transform: Applied to each ``Data``. (default: ``None``)
         length: End each pass after this many samples, over all of a rank's workers, and have that
             ``len``. (default: ``None``)
+        batch_size: The loader's. With a ``length``, workers need it to share a pass in whole
+            batches; without it, one of them draws the whole pass. (default: ``None``)
 
     Example:
         >>> len(list(sg.SteinGenStream(sg.ConservedSteinGen("karate"), length=5)))
@@ -66,6 +75,7 @@ class SteinGenStream(IterableDataset[Data]):
     """
 
     _length: int | None = None
+    _batch_size: int | None = None
     _attribute_sources: list[Graph] | None = None
 
     def __new__(cls, *_: Any, length: int | None = None, **__: Any) -> "SteinGenStream":
@@ -82,14 +92,22 @@ class SteinGenStream(IterableDataset[Data]):
         device: torch.device | str = "cpu",
         transform: Callable[[Data], Any] | None = None,
         length: int | None = None,
+        batch_size: int | None = None,
     ) -> None:
         self._length = None if length is None else check_integer("length", length)
+        if batch_size is not None:
+            self._batch_size = check_integer("batch_size", batch_size, least=1)
         sampler = sampler_of(generator)
+        if length and length < (count := len(sampler.observed)):
+            warn(f"each pass reaches only the first {length:,} of the {count:,} observed graphs")
         run = sampler.plan(seed or 0, steps, device)
         sampler.warn_before()
         self._generator, self._seed = generator, seed
         self._steps, self._device = run.steps, run.device
-        self._epoch, self._parent_rank = _shared(0), _rank()  # a spawned worker has no group
+        self._epoch, self._parent_rank = (
+            _in_shared_memory(0),
+            _rank(),
+        )  # a spawned worker has no group
         # A forked worker could not even copy the observed features off a GPU.
         self._attribute_sources = [_moved(graph, run.device) for graph in sampler.attribute_sources]
         self.transform = transform
@@ -102,27 +120,38 @@ class SteinGenStream(IterableDataset[Data]):
         return vars(self) | {"_parent_rank": _rank() or self._parent_rank}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _epoch=_shared(state["_epoch"]))
+        vars(self).update(state, _epoch=_in_shared_memory(state["_epoch"]))
 
     def __iter__(self) -> Iterator[Any]:
-        worker, seed = get_worker_info(), resolve_seed(self._seed)
-        rank = _rank() or self._parent_rank or 0
-        for part in (rank, worker.id if worker else 0, int(self._epoch)):
+        info = get_worker_info()
+        worker, workers = (info.id, info.num_workers) if info else (0, 1)
+        if self._length is None or self._batch_size or workers == 1:
+            yield from self._share_of(worker, workers)
+        elif worker == 0:
+            # Each worker would end on a short batch, and the loader would miss its own length.
+            warn("one worker draws the whole pass; give the stream the loader's batch_size")
+            shares = [self._share_of(each, workers) for each in range(workers)]
+            yield from (next(shares[at % workers]) for at in range(self._length))
+
+    def _share_of(self, worker: int, workers: int) -> Iterator[Any]:
+        seed = resolve_seed(self._seed)
+        for part in (_rank() or self._parent_rank or 0, worker, int(self._epoch)):
             seed = int(chain_keys(seed, torch.tensor(part))) % 2**64
         sampler = sampler_of(self._generator)
         sources = self._attribute_sources or sampler.attribute_sources
         run = sampler.plan(seed, self._steps, self._device)
         size = run.batch_size
         if self._device.type == "cpu":
-            size = min(max(_STEPS_AT_ONCE // (self._steps or sampler.num_nodes**2), 1), 1024)
-        left = math.inf
-        if self._length is not None:
-            left = (
-                len(range(worker.id, self._length, worker.num_workers)) if worker else self._length
-            )
-        watched, is_watching = [], not (worker and worker.id)
+            size = min(max(_STEPS_AT_ONCE // (self._steps or sampler.num_nodes**2), 1), 1024, size)
+        # A worker starts at the observed graph where the one before it stops.
+        cycle = max(len(sampler.observed), 1)
+        length = cycle if self._length is None else self._length
+        shares = _shares(length, self._batch_size or 1, workers)
+        first = sum(shares[:worker]) % cycle
+        left = math.inf if self._length is None else shares[worker]
+        watched, is_watching = [], worker == 0
         for start in itertools.takewhile(lambda start: start < left, itertools.count(0, size)):
-            indices = start + torch.arange(min(size, left - start), device="cpu")
+            indices = first + start + torch.arange(min(size, left - start), device="cpu")
             graphs = sampler.draw(indices, run)
             if is_watching:
                 watched.append(sampler.watch(graphs, indices, run))
