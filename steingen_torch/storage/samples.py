@@ -13,6 +13,7 @@ from steingen_torch.generators import registry
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.lazy import LazySamples
+from steingen_torch.graphs.limits import check_fits
 from steingen_torch.storage.format import recipe, shards
 from steingen_torch.storage.format.checked_files import digest, read_tensors
 from steingen_torch.storage.format.shards import Shard, shard_path
@@ -60,13 +61,13 @@ class StoredSamples(LazySamples):
             raise SteinGenError(
                 f"{root / TENSORS} is damaged or missing; run the command that made it again"
             )
+        self._stamps = {n: self._stamp(n) for n in range(self.manifest.num_shards(count))}
         _refuse_faults(root, self.manifest, count, verify)
         self.observed = recipe.restore_graphs(self.manifest, tensors)
         self.attribute_sources = self.observed if self.manifest.version > 1 else self.observed[:1]
         self._tensors, self._selection = tensors, tensors.get("selection")
         self._indices = range(count)
         self._mapped: dict[int, Shard] = {}
-        self._stamps = {n: self._stamp(n) for n in range(self.manifest.num_shards(count))}
 
     def origin(self) -> tuple[str, dict[str, Any]]:
         return self.manifest.method, recipe.restore_parameters(self.manifest, self._tensors)
@@ -83,7 +84,7 @@ class StoredSamples(LazySamples):
             status = shard_path(self.root, number).stat()
         except OSError:
             return ()
-        return status.st_ino, status.st_size, status.st_mtime_ns
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -106,15 +107,19 @@ class StoredSamples(LazySamples):
 
     def _places(self, indices: Sequence[int]) -> list[tuple[Shard, int]]:
         size = self.manifest.shard_size
-        return [(self._shard(index // size), index % size) for index in indices]
+        needed = {number: self._shard(number) for number in {index // size for index in indices}}
+        return [(needed[index // size], index % size) for index in indices]
 
     def read(self, indices: Sequence[int]) -> EdgeLists:
         if len(indices) == 0:
             raise SteinGenError("no graphs were given")
         if len(indices) > _AT_ONCE:
+            needed = 32 * len(self.read(indices[:1]).pairs) * len(indices)
+            check_fits(f"{len(indices):,} samples", needed, "cpu", "take a slice of the dataset")
             starts = range(0, len(indices), _AT_ONCE)
             return EdgeLists.concatenate([self.read(indices[at : at + _AT_ONCE]) for at in starts])
-        owners, first, second = self.edges(indices)
+        places = self._places(indices)
+        owners, first, second = shards.decode(places, self.manifest.num_nodes)
         counts = torch.from_numpy(np.bincount(owners, minlength=len(indices)))
         pairs = torch.from_numpy(np.stack([first, second], axis=1).astype(np.int32))
         own_sizes = [graph.num_nodes for graph in self.attribute_sources]
@@ -122,8 +127,12 @@ class StoredSamples(LazySamples):
         sizes = sizes[self.drawn_as(torch.tensor(indices)) % len(sizes)]
         if len(pairs) and not 0 <= pairs.min() <= pairs.max() < sizes.max():
             raise SteinGenError(f"{self.root} is damaged: an edge names a vertex that there is not")
-        extras = (shards.column_of(self._places(indices), name) for name in ("roles", "origins"))
-        return EdgeLists(sizes, offsets_of(counts), pairs, *extras)
+        # Origins point to edge attributes. If none could be stored, only some shards have them.
+        has_values = any(graph.edge_attributes for graph in self.attribute_sources)
+        origins = shards.column_of(places, "origins") if has_values else None
+        return EdgeLists(
+            sizes, offsets_of(counts), pairs, shards.column_of(places, "roles"), origins
+        )
 
     def batches(self) -> Iterator[tuple[Tensor, EdgeLists]]:
         """All samples, some at a time, and the indices that the generator drew them as."""
@@ -132,16 +141,20 @@ class StoredSamples(LazySamples):
             yield self.drawn_as(part), self.read(part.tolist())
 
     def _shard(self, number: int) -> Shard:
-        if number not in self._mapped:
+        # A mapping follows a file that is overwritten in place, so every read looks at the file.
+        stamp = self._stamp(number)
+        changed = stamp != self._stamps.get(number)
+        if changed or number not in self._mapped:
             if len(self._mapped) >= _MOST_MAPPED:
                 self._mapped.clear()
-            # A file that was replaced may belong to another dataset, and its checksum tells.
-            replaced = self._stamp(number) != self._stamps.get(number)
-            shard = shards.open_shard(self.root, self.manifest, number, verify=replaced)
-            if shard is None:
+            # Extending the dataset replaces a shard too, and only the checksum tells which it was.
+            shard = shards.open_shard(self.root, self.manifest, number, verify=changed)
+            if shard is None or shards.length(shard) < self.manifest.shard_length(
+                number, len(self)
+            ):
                 raise SteinGenError(
                     f"{shard_path(self.root, number)} has gone, or been damaged or regenerated, "
                     "since the dataset was opened; open it again"
                 )
-            self._mapped[number] = shard
+            self._mapped[number], self._stamps[number] = shard, stamp
         return self._mapped[number]

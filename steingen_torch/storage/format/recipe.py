@@ -135,7 +135,7 @@ def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph
 def describe_parameters(parameters: dict[str, Any]) -> Described:
     """An option that is a tensor is stored as one, and the JSON says so."""
     held = {name: value for name, value in parameters.items() if isinstance(value, Tensor)}
-    tensors = {f"parameter.{name}": value.clone() for name, value in held.items()}
+    tensors = _describe_values(held, "parameter.")[1]
     return parameters | dict.fromkeys(held, "stored"), tensors
 
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
+from steingen_torch.graphs.limits import check_fits
 from steingen_torch.native.jit import Array, kernel, raw
 from steingen_torch.storage.format.checked_files import read_tensors, write_tensors
 from steingen_torch.storage.manifest import Manifest
@@ -15,6 +16,7 @@ __all__ = [
     "Shard",
     "column_of",
     "decode",
+    "length",
     "open_shard",
     "shard_path",
     "shard_tensors",
@@ -126,15 +128,17 @@ def _pairs_at(bits: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
 
 def survey(root: Path, manifest: Manifest, num_samples: int, verify: bool = True) -> dict[int, str]:
     """The shards that the first ``num_samples`` lack: each is "missing" or "damaged"."""
+    needed = 200 * manifest.num_shards(num_samples)
+    check_fits(f"the list of shards for {num_samples:,} samples", needed, "cpu", "ask for fewer")
     faults = {}
     for number in range(manifest.num_shards(num_samples)):
         shard = open_shard(root, manifest, number, verify)
         if shard is None:
             faults[number] = "damaged" if shard_path(root, number).exists() else "missing"
-        elif _length(shard) < manifest.shard_length(number, num_samples):
+        elif length(shard) < manifest.shard_length(number, num_samples):
             faults[number] = "missing"  # it ended a dataset that is now being extended
     return faults
 
 
-def _length(shard: Shard) -> int:
+def length(shard: Shard) -> int:
     return len(shard["bits"]) if "bits" in shard else len(shard["offsets"]) - 1

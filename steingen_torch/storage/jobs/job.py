@@ -100,6 +100,7 @@ def _has_no_shard(root: Path) -> bool:
 def _begin(root: Path, request: Request, locks: ExitStack) -> list[int] | None:
     """Start a dataset and list its shards, unless another job wrote one during the fit."""
     manifest, tensors = new_manifest(request)  # before the folder exists, as it may refuse
+    shards = list(survey(root, manifest, manifest.num_samples))
     _lock(root, locks)
     if not _has_no_shard(root):
         locks.close()
@@ -107,7 +108,7 @@ def _begin(root: Path, request: Request, locks: ExitStack) -> list[int] | None:
     (root / MANIFEST).unlink(missing_ok=True)
     write_tensors(root / TENSORS, tensors, "")
     manifest.write(root)
-    return list(survey(root, manifest, manifest.num_samples))
+    return shards
 
 
 def _prepare(root: Path, request: Request, locks: ExitStack) -> list[int]:
@@ -163,10 +164,12 @@ def _write_shards(
     if tensors is None:
         raise SteinGenError(f"{root / TENSORS} was damaged while the job ran")
     sampler, leader = request.sampler, team.rank == 0
+    observed = restore_graphs(manifest, tensors)
+    has_values = any(graph.edge_attributes for graph in observed)
     # Every rank and every later job uses the stored fit. With nothing fitted the caller's own
     # sampler will do, and only that one has any functions among its statistics.
     if sampler is None or sampler.state:
-        sampler = Request().build(restore_graphs(manifest, tensors), manifest, tensors)
+        sampler = Request().build(observed, manifest, tensors)
     run = request.run(sampler, manifest.seed, manifest.steps)
     lengths = [manifest.shard_length(number, manifest.num_samples) for number in shards]
     if leader:
@@ -187,6 +190,8 @@ def _write_shards(
                 indices = tensors["selection"][indices]
             batches = sampler.batches(indices, replace(run, progress=progress))
             graphs = EdgeLists.concatenate(list(batches))
+            if not has_values:  # the caller's graph may have had some that could not be stored
+                graphs = replace(graphs, origins=None)
             packed = shard_tensors(manifest, graphs)
             writing.result()
             writing = writer.submit(write_shard, root, manifest, number, packed)

@@ -14,6 +14,7 @@ from steingen_torch.generators import registry
 from steingen_torch.generators.core.sampler import Run, Sampler
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.io.entries import ReadOptions
 from steingen_torch.storage.format import recipe
 from steingen_torch.storage.format.checked_files import digest
 from steingen_torch.storage.jobs.request import Request
@@ -119,6 +120,19 @@ def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> 
     return recipe.restore_graphs(replace(manifest, num_nodes=size, **fields), tensors)
 
 
+def _refuse_reading_options(root: Path, reading: ReadOptions, stored: list[Graph]) -> None:
+    """No file is being read, so they can do nothing. Only direction shows in a stored graph."""
+    if any(graph.directed for graph in stored):
+        reading = replace(reading, directed=False)
+    defaults = vars(ReadOptions())
+    if given := [name for name, value in vars(reading).items() if value != defaults[name]]:
+        flags = ", ".join(f"--{name}".replace("_", "-") for name in given)
+        raise SteinGenError(
+            f"{root} holds a graph that has been read already, so {flags} cannot apply. Nothing "
+            "was changed; leave that out to go on as stored, or give the graph too"
+        )
+
+
 def check_same_job(
     root: Path, manifest: Manifest, tensors: dict[str, Tensor], request: Request
 ) -> None:
@@ -138,10 +152,12 @@ def check_same_job(
         aspects = _aspects(_as_stored(asked, manifest, graphs))
         for name, value in _aspects(graphs).items():
             compare(name, value, aspects[name])
+    else:
+        _refuse_reading_options(root, request.reading, graphs)
     sampler = request.build(asked or graphs, manifest, tensors)
     parameters = recipe.restore_parameters(manifest, tensors)
-    for name, value in sampler.parameters.items():
-        compare(name, parameters.get(name), value)
+    for name in sampler.parameters | parameters:  # an option that is not used may be absent
+        compare(name, parameters.get(name), sampler.parameters.get(name))
     if request.seed is not None:
         compare("the seed", manifest.seed, check_integer("seed", request.seed, most=2**64 - 1))
     if request.steps is not None:
