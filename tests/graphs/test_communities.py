@@ -5,7 +5,7 @@ from sknetwork.clustering import Louvain
 
 from steingen_torch.graphs.measures import louvain
 from steingen_torch.graphs.measures.communities import detect_communities
-from steingen_torch.io.inputs import as_graph
+from steingen_torch.io.inputs import as_edge_lists, as_graph
 
 GRAPHS = {
     "planted": nx.planted_partition_graph(12, 25, 0.3, 0.01, seed=0),
@@ -39,13 +39,14 @@ def test_the_partition_is_as_good_as_that_of_networkx_and_numbered_by_size(name)
     assert sizes == sorted(sizes, reverse=True) and sizes[-1] > 0
 
 
-@pytest.mark.parametrize("resolution", [1, 3])
-def test_the_levels_give_what_the_librarys_own_class_gives(resolution):
+def test_the_levels_give_what_the_librarys_own_class_gives():
     # With a power of two of edges no weight is rounded, so that ties fall the same way.
     matrix = as_graph(nx.gnm_random_graph(500, 1024, seed=1)).edge_lists().sparse_matrix()
-    theirs = Louvain(resolution, "newman").fit_predict(matrix)
+    theirs = Louvain(1, "newman").fit_predict(matrix)
     matrix /= matrix.nnz
-    assert parts(louvain._levels(matrix, matrix.sum(1).A1, resolution, 1e-3)) == parts(theirs)
+    assert parts(louvain._levels(matrix, matrix.sum(1).A1, np.array([0, 500]), 1e-3)) == parts(
+        theirs
+    )
 
 
 def test_large_sparse_communities_are_recovered():
@@ -63,3 +64,11 @@ def test_cutting_a_pass_into_calls_changes_nothing(name, arcs, monkeypatch):
     whole, _ = detected(GRAPHS[name])
     monkeypatch.setattr(louvain, "_ARCS_PER_CALL", arcs)
     assert detected(GRAPHS[name])[0].tolist() == whole.tolist()
+
+
+@pytest.mark.parametrize("n", [12, 300])
+def test_a_graph_in_a_batch_is_partitioned_as_if_alone(n):
+    graphs = [nx.gnm_random_graph(n, m, seed=m) for m in range(0, 5 * n, n // 3)]
+    labels, scores = detect_communities(as_edge_lists(graphs))
+    for at, graph in enumerate(graphs):
+        np.testing.assert_equal((labels[at].numpy(), scores[at]), detected(graph))

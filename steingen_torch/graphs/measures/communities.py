@@ -18,12 +18,12 @@ _ANNOUNCED_FROM = 2**25  # edges
 
 
 def _matrix(graphs: EdgeLists, numbers: np.ndarray) -> Any:
-    """The graphs side by side, with their vertices renumbered, each of the same total weight."""
+    """The graphs side by side, with their vertices renumbered, each of total weight 1."""
     pairs = torch.from_numpy(numbers[graphs.pairs.numpy()])
     matrix = EdgeLists(graphs.sizes, graphs.offsets, pairs).sparse_matrix()
-    if len(graphs) > 1:
-        edges = graphs.edge_counts.numpy()
-        matrix.data /= edges.repeat(2 * edges)
+    arcs = 2 * graphs.edge_counts.numpy()
+    weights = (1 / np.maximum(arcs, 1)).astype(np.float32)
+    matrix.data[:] = weights.repeat(arcs) if len(graphs) > 1 else weights  # spares a large copy
     return matrix
 
 
@@ -31,14 +31,14 @@ def _partitions(graphs: EdgeLists, seed: int) -> np.ndarray:
     n = graphs.num_nodes
     # Louvain visits vertices in order, and a file's own order would sway it.
     shuffled = np.random.RandomState(seed).permutation(n).astype(np.int32)
-    # At this resolution, each graph is partitioned as if it were alone.
-    resolution = int(graphs.edge_counts.count_nonzero())
-    labels = louvain(_matrix(graphs, shuffled), resolution, 1e-3 if n < _ROUGH_FROM else 1e-2)
-    return labels.reshape(-1, n)[:, shuffled]
+    labels = louvain(_matrix(graphs, shuffled), n, 1e-3 if n < _ROUGH_FROM else 1e-2)[:, shuffled]
+    labels[graphs.edge_counts.numpy() == 0] = np.arange(n)
+    return labels
 
 
 def _modularities(graphs: EdgeLists, labels: np.ndarray) -> np.ndarray:
     degrees, edges = graphs.degrees().numpy(), graphs.edge_counts.numpy()
+    labels = labels + graphs.num_nodes * np.arange(len(graphs))[:, None]
     inside = np.equal(*labels.ravel()[graphs.joint_pairs()].T)
     volumes = np.bincount(labels.ravel(), degrees.ravel())[labels]
     within = np.bincount(graphs.owners.numpy(), inside, len(graphs))
@@ -47,16 +47,14 @@ def _modularities(graphs: EdgeLists, labels: np.ndarray) -> np.ndarray:
 
 
 def detect_communities(graphs: EdgeLists) -> tuple[Tensor, np.ndarray]:
-    """For each graph: a seeded partition, int64 [B, n], and its modularity, or NaN."""
+    """For each of some graphs of one size: a seeded partition [B, n], and its modularity or NaN."""
     graphs, count, n = graphs.to("cpu"), len(graphs), graphs.num_nodes
     if len(graphs.pairs) == 0:
         return torch.arange(n).repeat(count, 1), np.full(count, np.nan)
     if len(graphs.pairs) >= _ANNOUNCED_FROM:
         logging.getLogger("steingen_torch").info("finding communities takes minutes at this size")
-    tries = [
-        _partitions(graphs, seed)
-        for seed in range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))
-    ]
+    seeds = range(min(_VERTICES_IN_ALL_TRIES // n + 1, _MOST_TRIES))
+    tries = [_partitions(graphs, seed) for seed in seeds]
     scores = np.stack([_modularities(graphs, labels) for labels in tries])
     best = scores.argmax(0), np.arange(count)
     return torch.from_numpy(np.stack(tries)[best]).long(), scores[best]
