@@ -60,6 +60,7 @@ class Evaluation(Mapping[str, Row]):
     by_construction: dict[str, str] = field(default_factory=dict)
     _estimates: tuple[str, ...] = ()  # what was not counted in full
     _origin: Origin | None = None
+    _is_decided: bool = False  # whether each sample's shape is proven new, or proven not to be
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added = ("errors", "baseline_errors", "absolute_errors", "p_values", "by_construction")
@@ -77,8 +78,15 @@ class Evaluation(Mapping[str, Row]):
     @property
     def verdict(self) -> str:
         means = {name: row.mean for name, row in self.items()}
-        facts = Evidence(gaps_of(self), means, self.num_samples, self.by_construction, self._origin)
-        return "\n".join(verdict(facts)) if self.errors else ""
+        evidence = Evidence(
+            gaps_of(self),
+            means,
+            self.num_samples,
+            self.by_construction,
+            self._origin,
+            self._is_decided,
+        )
+        return "\n".join(verdict(evidence)) if self.errors else ""
 
     @property
     def distributions(self) -> list[str]:

@@ -51,6 +51,32 @@ def test_modularity_in_a_batch_is_each_graphs_own():
     assert np.isnan(found[1])
 
 
+@pytest.mark.parametrize("n", [40, 600])
+def test_a_graphs_figures_do_not_depend_on_the_other_samples(n):
+    graphs = [nx.powerlaw_cluster_graph(n, m, 0.3, seed=m) for m in (3, 2)]
+    graphs += [nx.star_graph(n - 1), nx.caveman_graph(n // 4, 4), nx.empty_graph(n)]
+    together = sg.evaluate(graphs, graphs[0]).per_sample
+    del together["hamming_between"]
+    for at, graph in enumerate(graphs):
+        alone = sg.evaluate([graph], graphs[0]).per_sample
+        for name, values in together.items():
+            assert values[at] == pytest.approx(alone[name][0], abs=1e-12, nan_ok=True), name
+
+
+def test_paths_are_searched_from_no_more_vertices_in_a_larger_graph(monkeypatch):
+    sources, search = [], distances._search_from
+
+    def counting(block, *rest):
+        sources.extend(block)
+        search(block, *rest)
+
+    monkeypatch.setattr(distances, "_search_from", counting)
+    for n in (6000, 24000):
+        (counts,) = distances.distance_counts(as_edge_lists([nx.path_graph(n)]))
+        assert counts @ np.arange(n + 1) / counts.sum() == pytest.approx((n + 1) / 3, rel=0.04)
+    assert len(sources) == 2 * 256
+
+
 def test_triangles_on_lists_equal_those_on_bits(monkeypatch):
     graphs = as_edge_lists([nx.powerlaw_cluster_graph(700, m, 0.8, seed=m) for m in (1, 3)])
     on_bits = census.census(graphs)
@@ -82,7 +108,7 @@ def test_directed_measures_equal_networkx():
 def test_distances_from_every_source_equal_the_exact_ones(monkeypatch):
     graphs = as_edge_lists([nx.gnm_random_graph(80, m, seed=0) for m in (60, 200)])
     exact = distances.distance_counts(graphs)
-    monkeypatch.setattr(distances, "searched_sources", lambda n: n)
+    monkeypatch.setattr(distances, "_SWEPT_UP_TO", 0)
     assert np.array_equal(distances.distance_counts(graphs), exact)
 
 

@@ -15,8 +15,8 @@ _LABELS = {
     "hamming_between": "Hamming between samples",
     "degree_tv": "degree total variation",
     "distinct": "share of distinct samples",
-    "distinct_unlabelled": "the same, up to isomorphism",
-    "novel_unlabelled": "share not isomorphic to observed",
+    "distinct_unlabelled": "share proven distinct in shape",
+    "novel_unlabelled": "share proven new in shape",
 }
 
 

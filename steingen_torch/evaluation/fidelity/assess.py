@@ -15,20 +15,22 @@ from steingen_torch.evaluation.fidelity.comparison import (
 )
 from steingen_torch.evaluation.fidelity.construction import by_construction
 from steingen_torch.evaluation.fidelity.rewired import rewired
+from steingen_torch.evaluation.fidelity.shapes import shapes_of
 from steingen_torch.evaluation.fidelity.subsample import Subject
 from steingen_torch.evaluation.measures.distances import searched_sources
 from steingen_torch.evaluation.metrics import Evaluation, Row
 from steingen_torch.evaluation.nulls.tails import p_value
 from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.limits import check_fits
 
 __all__ = ["assess"]
 
 _EDGES_AT_ONCE = 2**20
 _BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 1e-5  # or per vertex: to measure one large graph
-_COSTLY_SAMPLES, _RANDOM_GRAPHS, _RANDOM_EDGES = 200, 20, 2**16
+_COSTLY_SAMPLES = 200
+_RANDOM_GRAPHS, _RANDOM_EDGES, _RANDOM_PATHS = 20, 2**16, 2**25  # at most, of the baseline
 _PATIENCE = 2  # seconds, before a progress bar appears
 _DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")
 
@@ -58,6 +60,13 @@ def _joined(parts: list[Measured], order: np.ndarray | slice = slice(None)) -> M
     )
 
 
+def _random_count(graph: Graph, num_observed: int) -> int:
+    """How many random graphs stand for this one. Large ones are costly, and vary little."""
+    paths = graph.num_nodes * (searched_sources(graph.num_nodes) or graph.num_nodes)
+    affordable = min(_RANDOM_EDGES // (graph.num_edges + 1), _RANDOM_PATHS // paths)
+    return max(min(_RANDOM_GRAPHS // num_observed, affordable), 1)
+
+
 def _measure(
     samples: EdgeLists,
     sources: torch.Tensor,
@@ -68,10 +77,7 @@ def _measure(
     """The samples; the observed graphs in use; random graphs, and which each stands for."""
     own, of_samples, of_random, places = [], [], [], []
     used = sources.unique().tolist()
-    counts = [
-        max(min(_RANDOM_GRAPHS // len(used), _RANDOM_EDGES // (observed[source].num_edges + 1)), 1)
-        for source in used
-    ]
+    counts = [_random_count(observed[source], len(used)) for source in used]
     total = len(samples) + len(used) + sum(counts)
     with progress_bar(total, "measuring", show, _PATIENCE) as advance:
         for source, count in zip(used, counts, strict=True):
@@ -105,18 +111,41 @@ def _hamming_between(samples: EdgeLists) -> np.ndarray:
     return np.concatenate([hamming(samples[part], samples[(part + 1) % count]) for part in parts])
 
 
+def _shares(
+    samples: EdgeLists, measured: Measured, observed: list[Graph], own: Measured
+) -> tuple[dict[str, float], int]:
+    """The shares that are proven distinct or new, and how many samples are left undecided."""
+    shapes = shapes_of(
+        EdgeLists.concatenate([stack(observed), samples]),
+        np.concatenate([own.labelled, measured.labelled]),
+        np.concatenate([own.unlabelled, measured.unlabelled]),
+    )
+    leaders, is_proven = (column[len(observed) :] for column in shapes)
+    shares = {
+        "distinct": len(np.unique(measured.labelled)) / len(samples),
+        "distinct_unlabelled": max(len(np.unique(leaders[is_proven])), 1) / len(samples),
+        "novel_unlabelled": float((leaders >= len(observed)).mean()),
+    }
+    return shares, int((~is_proven).sum())
+
+
 def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
     """The mean absolute error: as a share of the truth where that is not 0, and as it is."""
     gaps = np.where(np.isclose(values, truths, rtol=1e-12, atol=1e-12), 0, np.abs(values - truths))
     return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
 
 
-def _estimates(samples: EdgeLists, costly: int) -> tuple[str, ...]:
+def _estimates(samples: EdgeLists, costly: int, undecided: int) -> tuple[str, ...]:
     notes = []
     if costly < len(samples):
         notes.append(f"Modularity and the spectral distance are over {costly:,} of these samples.")
     if sources := searched_sources(samples.num_nodes):
         notes.append(f"Shortest paths are estimated from a sample of {sources} starting vertices.")
+    if undecided:
+        notes.append(
+            f"{undecided:,} of these samples could neither be matched with another graph nor told "
+            "apart from it, so the shares by shape may be too low."
+        )
     if samples.directed:
         notes.append(
             "Only the arcs, mutual pairs, reciprocity, triads and overlaps heed direction."
@@ -163,11 +192,8 @@ def assess(
     per_sample = measured.values | {"hamming_between": _hamming_between(samples)}
     for name, observed in zip(_DIVERSITY, (0.0, math.nan, 1.0, 0.0), strict=True):
         rows[name] = _row(observed, per_sample[name])
-    shares = {
-        "distinct": len(np.unique(measured.labelled)) / count,
-        "distinct_unlabelled": len(np.unique(measured.unlabelled)) / count,
-        "novel_unlabelled": float(np.isin(measured.unlabelled, own.unlabelled, invert=True).mean()),
-    }
+    in_use = [subject.observed[source] for source in sources.unique().tolist()]
+    shares, undecided = _shares(samples, measured, in_use, own)
     rows |= {name: Row(math.nan, share, math.nan, 0) for name, share in shares.items()}
     distributions = {}
     for kind, of_each in measured.distributions.items():
@@ -186,6 +212,7 @@ def assess(
         absolute_errors=absolute,
         p_values=p_values,
         by_construction={name: held[name] for name in held if name in rows},
-        _estimates=_estimates(samples, int(costly.sum())),
+        _estimates=_estimates(samples, int(costly.sum()), undecided),
         _origin=subject.origin,
+        _is_decided=not undecided,
     )

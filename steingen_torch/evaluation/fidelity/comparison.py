@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from steingen_torch.engines.stream import mix
+from steingen_torch.evaluation.fidelity.shapes import shape_hashes
 from steingen_torch.evaluation.measures import structure
 from steingen_torch.evaluation.measures.summaries import Summarised, summaries_for
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_arcs
@@ -88,5 +89,5 @@ class Reference:
             counted = observed >= min(_COUNTED_TRIADS, max(observed.max(), 1))
             gaps = np.abs(distributions["triads"] - observed)[:, counted] / observed[counted]
             values["triad_error"] = gaps.sum(1) / max(counted.sum(), 1)
-        unlabelled = structure.isomorphism_hashes(graphs, batch.census.triangles)
+        unlabelled = shape_hashes(batch, values["four_cycles"])
         return Measured(values, distributions, _hashes(graphs), unlabelled)

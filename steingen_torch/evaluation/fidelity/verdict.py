@@ -29,6 +29,11 @@ class Evidence:
     num_samples: int
     by_construction: dict[str, str]
     origin: Origin | None
+    is_decided: bool  # otherwise the shares by shape are only lower bounds
+
+    @property
+    def is_only_renamed(self) -> bool:
+        return self.is_decided and self.means["novel_unlabelled"] == 0
 
 
 def _name(name: str) -> str:
@@ -52,7 +57,7 @@ def _headline(evidence: Evidence, off: list[str]) -> str:
     edges = evidence.gaps["edges"]
     if evidence.means["hamming"] == 0:
         return "Every sample is a copy of the observed graph."
-    if evidence.means["novel_unlabelled"] == 0:
+    if evidence.is_only_renamed:
         return "Every sample is the observed graph with its vertices renamed, and nothing more."
     if edges.mean < edges.observed / 2 or edges.mean > 2 * edges.observed:
         fate = "collapsed" if edges.mean < edges.observed else "exploded"
@@ -73,9 +78,10 @@ def _novelty(evidence: Evidence) -> str:
     if not math.isnan(evidence.means["edge_overlap"]):
         text += f"keeps {shown['edge_overlap']} of the observed edges, and "
     text += f"has new ones in place of {shown['new_edges']}. "
-    text += f"Up to isomorphism, {shown['novel_unlabelled']} differ from the observed graph"
+    bound = "" if evidence.is_decided else "at least "
+    text += f"Up to isomorphism, {bound}{shown['novel_unlabelled']} differ from the observed graph"
     if evidence.num_samples > 1:
-        text += f" and {shown['distinct_unlabelled']} are distinct"
+        text += f" and {bound}{shown['distinct_unlabelled']} are distinct"
     return text + "."
 
 
@@ -84,7 +90,7 @@ def _advice(evidence: Evidence, off: list[str], exact: list[str]) -> str:
     held = evidence.by_construction if evidence.origin else exact
     conserves = "degree_tv" in held or "arcs" in held
     is_old = is_slow(evidence.means["edge_overlap"], evidence.gaps["density"].observed)
-    if is_old or evidence.means["novel_unlabelled"] < 0.5:
+    if is_old or (evidence.is_decided and evidence.means["novel_unlabelled"] < 0.5):
         is_grouped = options.get("communities") or options.get("groups") is not None
         freer = "fewer groups or no communities, " if is_grouped else ""
         other = "statistics='E2S' with tolerance=None, " if conserves else ""
@@ -122,7 +128,7 @@ def verdict(evidence: Evidence) -> list[str]:
     exact = [name for name in errors if errors[name] < 1e-9]
     close = [name for name in errors if 1e-9 <= errors[name] <= gaps[name].limit]
     sentences = [_headline(evidence, off)]
-    if evidence.means["novel_unlabelled"] > 0:
+    if evidence.means["hamming"] > 0 and not evidence.is_only_renamed:
         if exact:
             sentences.append(f"Kept exactly: {_listed(exact)}.")
         if close:

@@ -14,6 +14,10 @@ from steingen_torch.native.threads import STOP, run_tasks, split_evenly
 
 __all__ = ["distance_counts", "searched_sources", "shortest_path_norms"]
 
+# Vertices. A sweep of all of them for each distance costs n^3 on a path, and walking the frontier
+# from every vertex costs n^2. Only a fixed number of starts keeps the time linear.
+_SWEPT_UP_TO, _EXACT_UP_TO = 512, 5000
+
 
 @kernel
 def _search(
@@ -66,17 +70,8 @@ def _flip_all(
 ) -> None:
     for flip in range(len(first)):
         if weights[flip]:
-            _search(
-                starts,
-                lists,
-                first[flip],
-                second[flip],
-                signs[flip],
-                weights[flip],
-                words,
-                counts,
-                control,
-            )
+            i, j = first[flip], second[flip]
+            _search(starts, lists, i, j, signs[flip], weights[flip], words, counts, control)
 
 
 def _rows(graphs: EdgeLists, flips: Flips | None, part: slice, control: np.ndarray) -> np.ndarray:
@@ -133,31 +128,33 @@ def _search_from(
 
 def searched_sources(num_nodes: int) -> int | None:
     """From how many vertices distances are estimated; ``None`` if they are all counted."""
-    return None if num_nodes < 2**16 else 256 if num_nodes < 2**19 else 128
+    return None if num_nodes <= _EXACT_UP_TO else 256 if num_nodes < 2**19 else 128
 
 
-def _estimate(graph: EdgeLists, count: int) -> np.ndarray:
+def _from_sources(graph: EdgeLists, count: int) -> np.ndarray:
+    """The ordered pairs at each distance, scaled up from searches at ``count`` vertices."""
     n, matrix = graph.num_nodes, graph.sparse_matrix()
 
     def search(sources: np.ndarray, control: np.ndarray) -> np.ndarray:
-        bits, queues = np.zeros((3, n), np.int64), np.empty((2, n + 1), np.int32)
-        counts = np.zeros(n + 1)
-        _search_from(sources, matrix.indptr, matrix.indices, bits, queues, counts)
+        queues, counts = np.empty((2, n + 1), np.int32), np.zeros(n + 1)
+        for first in range(0, len(sources), 64):
+            block, bits = sources[first : first + 64], np.zeros((3, n), np.int64)
+            _search_from(block, matrix.indptr, matrix.indices, bits, queues, counts)
         return counts
 
-    parts = np.array_split(
-        np.random.default_rng(0).choice(n, count, replace=False), -(-count // 64)
-    )
-    return (
-        np.sum(run_tasks([partial(search, part) for part in parts], count * n), axis=0) * n / count
-    )
+    # Vertices with close numbers tend to be close, and then share their frontiers.
+    sources = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
+    size = 64 if count < n else 512
+    tasks = [partial(search, sources[first : first + size]) for first in range(0, count, size)]
+    return np.sum(run_tasks(tasks, count * n), axis=0) * n / count
 
 
 def distance_counts(graphs: EdgeLists) -> np.ndarray:
     """[B, n + 1]: the unordered pairs at each finite distance; column 0 is empty."""
-    if count := searched_sources(graphs.num_nodes):
-        return np.stack([_estimate(graph, count) for graph in graphs.chunks(1)]) / 2
-    return _all_rows(graphs, None) / 2
+    if graphs.num_nodes <= _SWEPT_UP_TO:
+        return _all_rows(graphs, None) / 2
+    count = searched_sources(graphs.num_nodes) or graphs.num_nodes
+    return np.stack([_from_sources(graph, count) for graph in graphs.chunks(1)]) / 2
 
 
 def shortest_path_norms(flips: Flips) -> Tensor:

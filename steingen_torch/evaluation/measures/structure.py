@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from steingen_torch.engines.stream import mix
-from steingen_torch.graphs.edge_lists import EdgeLists, opposite
+from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.native.jit import Array, kernel, raw
 
-__all__ = ["four_cycles", "isomorphism_hashes", "largest_cores", "leading_eigenvalues"]
+__all__ = ["four_cycles", "largest_cores", "leading_eigenvalues"]
 
 _EIGENVALUES, _DENSE_UP_TO = 10, 200
 _ROUGH_FROM = 2**18  # vertices; an eigenvalue errs by about the square of the residual
-_HASH_ROUNDS = 4
 
 
 @kernel
@@ -69,33 +67,25 @@ def largest_cores(matrix: Any, count: int) -> np.ndarray:
 
 
 def _lanczos(graph: EdgeLists) -> np.ndarray:
-    from scipy.sparse.linalg import eigsh
+    from scipy.sparse.linalg import LinearOperator, eigsh
 
     if len(graph.pairs) == 0:
         return np.zeros(_EIGENVALUES)
     kind, residual = (float, 1e-3) if graph.num_nodes < _ROUGH_FROM else (np.float32, 1e-2)
-    start = np.random.default_rng(0).random(graph.num_nodes).astype(kind)
+    start, noise = np.random.default_rng(0).random((2, graph.num_nodes)).astype(kind)
+    matrix = graph.sparse_matrix().astype(kind)
+    # Where a graph has few distinct eigenvalues, ARPACK runs out of directions and draws unseeded
+    # ones. A trace of noise on the diagonal sets the eigenvalues apart.
+    noise *= 1e-3 * residual
+    operator = LinearOperator(matrix.shape, lambda x: matrix @ x + noise * x, dtype=kind)
     options = {"which": "LA", "v0": start, "tol": residual, "return_eigenvectors": False}
-    return np.sort(eigsh(graph.sparse_matrix().astype(kind), _EIGENVALUES, **options)).astype(float)
+    return np.sort(eigsh(operator, _EIGENVALUES, **options)).astype(float)
 
 
 def leading_eigenvalues(graphs: EdgeLists) -> np.ndarray:
     """[B, 10], or [B, n] for fewer vertices: the largest of each adjacency matrix, rising."""
     if graphs.num_nodes > _DENSE_UP_TO:
         return np.stack([_lanczos(graph) for graph in graphs.chunks(1)])
-    parts = (
-        torch.linalg.eigvalsh(part.adjacency().double()) for part in graphs.undirected().chunks(64)
-    )
-    return torch.cat(list(parts))[:, -_EIGENVALUES:].numpy()
-
-
-def isomorphism_hashes(graphs: EdgeLists, triangles: np.ndarray) -> np.ndarray:
-    """[B]: Weisfeiler-Lehman hashes from each vertex's triangles. Relabelling keeps them."""
-    first, second = torch.from_numpy(graphs.joint_pairs()).long().T
-    roles = torch.zeros_like(first) if graphs.roles is None else graphs.roles.long()
-    labels = mix(torch.from_numpy(triangles).flatten() + 1)
-    for _ in range(_HASH_ROUNDS):
-        messages = mix(labels + torch.arange(1, 4)[:, None])  # one for each role
-        sums = labels.index_add(0, first, messages[roles, second])
-        labels = mix(sums.index_add_(0, second, messages[opposite(roles), first]))
-    return labels.view(len(graphs), -1).sum(1).numpy()
+    chunks = graphs.undirected().chunks(64)
+    parts = [torch.linalg.eigvalsh(chunk.adjacency().double()) for chunk in chunks]
+    return torch.cat(parts)[:, -_EIGENVALUES:].numpy()

@@ -56,6 +56,14 @@ class Summarised:
         return self.graphs.sparse_matrix()
 
     @cached_property
+    def component_sizes(self) -> np.ndarray:
+        """[B, n]: the size of each vertex's component."""
+        from scipy.sparse import csgraph
+
+        labels = csgraph.connected_components(self.matrix, directed=False)[1]
+        return np.bincount(labels)[labels].reshape(self.count, -1)
+
+    @cached_property
     def distances(self) -> np.ndarray:
         counts = distance_counts(self.graphs)
         return counts[:, : np.flatnonzero(counts.any(0)).max(initial=0) + 1].copy()
@@ -94,13 +102,6 @@ def _assortativity(batch: Summarised) -> np.ndarray:
     return _ratio(2 * products, (degrees * centred**2).sum(1))
 
 
-def _largest_component(batch: Summarised) -> np.ndarray:
-    from scipy.sparse import csgraph
-
-    labels = csgraph.connected_components(batch.matrix, directed=False)[1]
-    return np.bincount(labels)[labels].reshape(batch.count, -1).max(1)
-
-
 def _mean_shortest_path(batch: Summarised) -> np.ndarray:
     return _ratio(batch.distances @ np.arange(batch.distances.shape[1]), batch.distances.sum(1))
 
@@ -122,7 +123,7 @@ SUMMARIES: dict[str, Summary] = {
     "two_stars": lambda b: b.census.counts()[:, 1],
     "triangles": lambda b: b.census.counts()[:, 2],
     "mean_shortest_path": _mean_shortest_path,
-    "largest_component": _largest_component,
+    "largest_component": lambda b: b.component_sizes.max(1),
     "assortativity": _assortativity,
     "transitivity": lambda b: _ratio(3 * b.census.counts()[:, 2], b.census.counts()[:, 1]),
     "max_degree": lambda b: b.census.degrees.max(1),
