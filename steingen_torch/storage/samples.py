@@ -134,10 +134,10 @@ class StoredSamples(LazySamples):
             sizes, offsets_of(counts), pairs, shards.column_of(places, "roles"), origins
         )
 
-    def batches(self) -> Iterator[tuple[Tensor, EdgeLists]]:
-        """All samples, some at a time, and the indices that the generator drew them as."""
+    def batches(self, count: int) -> Iterator[tuple[Tensor, EdgeLists]]:
+        """The first samples, some at a time, and the indices that the generator drew them as."""
         size = min(self.manifest.shard_size, _AT_ONCE)
-        for part in torch.arange(len(self)).split(size):
+        for part in torch.arange(count).split(size):
             yield self.drawn_as(part), self.read(part.tolist())
 
     def _shard(self, number: int) -> Shard:

@@ -1,18 +1,20 @@
 """Write a stored dataset in formats that need nothing of this package to be read."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.atomic import appearing_whole
 from steingen_torch.storage.export import graph_formats, pyg_formats, table
 from steingen_torch.storage.export.content import Content
+from steingen_torch.storage.export.read_back import warn_of_changes
 from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["export"]
 
-_WRITERS = {
+# A writer returns what it wrote, where this package's reader has names and values to get right.
+_WRITERS: dict[str, Callable[[Content, Path], Content | None]] = {
     "pyg": pyg_formats.write_pyg,
     "tu": pyg_formats.write_tu,
     "graph6": graph_formats.write_graph6,
@@ -33,9 +35,12 @@ def export(samples: StoredSamples, kind: str, out: Path) -> None:
     ]
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        bar = progress_bar(len(samples), "exporting", show=True, delay=1)
-        with appearing_whole(out) as temporary, bar as progress:
-            _WRITERS[kind](Content(samples, sources, out.name, progress), temporary)
+        with appearing_whole(out) as temporary:
+            write = _WRITERS[kind]
+            if written := write(Content(samples, len(samples), sources, out.name, True), temporary):
+                warn_of_changes(write, written)
+    except UnicodeEncodeError as error:
+        raise SteinGenError(f"a name or a value is not valid text ({error})") from None
     except OSError as error:
         cause = error.strerror or error
         raise SteinGenError(f"cannot write {out}: {cause}; nothing was left behind") from None

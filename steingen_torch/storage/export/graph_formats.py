@@ -13,7 +13,7 @@ from steingen_torch.graphs.convert.outputs import as_list, networkx_graphs, plai
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.formats.graph6 import graph6_line
-from steingen_torch.storage.export.content import Content, is_numeric, is_scalar
+from steingen_torch.storage.export.content import Content, are_scalars, nothing
 from steingen_torch.storage.export.table import edge_rows
 
 __all__ = ["write_edge_lists", "write_graph6", "write_graphml"]
@@ -25,8 +25,10 @@ def write_graph6(content: Content, path: Path) -> None:
             "graph6 holds no direction, and takes a bit for every pair; "
             "export as edgelist or parquet"
         )
+    largest = max(source.num_nodes for source in content.sources)
+    check_fits("a sample as graph6", largest**2 // 3, "cpu", "export as edgelist or parquet")
     with open(path, "wb") as stream:
-        for _, graphs, source in content.keeping(is_numeric, lambda column: False).runs():
+        for _, graphs, source in content.keeping(nothing, nothing, names=False).runs():
             each = np.split(graphs.pairs.numpy(), graphs.offsets.numpy()[1:-1])
             stream.writelines(graph6_line(source.num_nodes, pairs) for pairs in each)
 
@@ -42,7 +44,7 @@ def _as_text(values: Iterable[Any], forbidden: str, instead: str) -> list[str]:
 
 def _as_fields(source: Graph) -> Graph:
     """An edge list has no quotes, so it refuses whatever would end a field or start a comment."""
-    names = _as_text(source.labels, r'[\x00-\x1f#"]|^[\s%]|\s$|^$', "graphml")
+    names = _as_text(source.labels, r"[\x00-\x1f#\"]|^(\s|%|//|'.+'$|$)|\s$", "graphml")
     columns = {
         plain_name(key): _as_text(as_list(column), r'[\x00-\x1f#"]', "parquet")
         for key, column in (source.edge_attributes or {}).items()
@@ -51,13 +53,14 @@ def _as_fields(source: Graph) -> Graph:
     return replace(source, names=names, edge_attributes=columns)
 
 
-def write_edge_lists(content: Content, path: Path) -> None:
-    content = content.keeping(is_scalar, is_scalar).with_text_names().changing(_as_fields)
+def write_edge_lists(content: Content, path: Path) -> Content:
+    content = content.keeping(nothing, are_scalars).with_text_names().listing_edges_once()
+    as_fields = content.changing(_as_fields)
     path.mkdir()
-    for number, source in enumerate(content.sources):
-        file = "vertices.txt" if len(content.sources) == 1 else f"vertices-{number}.txt"
-        (path / file).write_text("".join(f"{name}\n" for name in source.labels), encoding="utf-8")
-    for number, graph, source in content.each():
+    for source in content.sources:
+        names = "".join(f"{name}\n" for name in source.labels)
+        (path / content.vertex_file(source)).write_text(names, encoding="utf-8")
+    for number, graph, source in as_fields.each():
         titles = list(source.edge_attributes or {})
         with open(path / f"sample-{number:06d}.edgelist", "w", encoding="utf-8") as stream:
             if graph.directed:
@@ -66,16 +69,40 @@ def write_edge_lists(content: Content, path: Path) -> None:
                 stream.write("\t".join(["# source", "target", *titles]) + "\n")
             for _, *fields in edge_rows(number, graph, source, titles):
                 stream.writelines("\t".join(row) + "\n" for row in zip(*fields, strict=True))
+    return content
 
 
-def write_graphml(content: Content, path: Path) -> None:
+def _for_graphml(source: Graph) -> Graph:
+    """With every attribute as a list, and no character that XML forbids or changes."""
+    needed = 1200 * (source.num_nodes + source.num_edges)
+    check_fits("a sample as GraphML", needed, "cpu", "export as edgelist or parquet")
+    attributes = {}
+    for key, value in source.attributes.items():
+        value = value.tolist() if hasattr(value, "tolist") else value
+        attributes[key] = value if isinstance(value, list) else [value]
+    of_edges = source.edge_attributes or {}
+    for texts in (source.labels, attributes, of_edges, *attributes.values(), *of_edges.values()):
+        if isinstance(texts, list | dict):
+            _as_text(texts, r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", "pyg")
+    return replace(source, attributes=attributes)
+
+
+def write_graphml(content: Content, path: Path) -> Content:
     import networkx as nx
 
-    content = content.keeping(is_scalar, is_scalar).with_text_names()
-    for source in content.sources:
-        _as_text(source.labels, r"[\x00-\x1f]", "pyg, tu or graph6")
-        needed = 1200 * (source.num_nodes + source.num_edges)
-        check_fits("a sample as GraphML", needed, "cpu", "export as edgelist or parquet")
+    def holds(key: str, columns: list[Any]) -> bool:
+        """A value for each vertex, or one for the graph."""
+        each = zip(columns, content.sources, strict=True)
+        sized = (len(c) in (1, source.num_nodes) for c, source in each if c is not None)
+        return are_scalars(key, columns) and all(sized)
+
+    content = content.with_text_names().listing_edges_once().changing(_for_graphml)
+    content = content.keeping(holds, are_scalars)
     path.mkdir()
-    for number, graph, source in content.each():
-        nx.write_graphml(networkx_graphs(graph, source)[0], path / f"sample-{number:06d}.graphml")
+    for number, sample, source in content.each():
+        (graph,) = networkx_graphs(sample, source)
+        for key, values in source.attributes.items():
+            if len(values) < source.num_nodes and values[0] is not None:
+                graph.graph[key] = values[0]
+        nx.write_graphml(graph, path / f"sample-{number:06d}.graphml")
+    return content

@@ -2,37 +2,45 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.outputs import edge_values, pyg_graphs
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.storage.export.content import ROWS_AT_ONCE, Content, is_numeric
 
 __all__ = ["write_pyg", "write_tu"]
 
 
+def _bytes_as_data(source: Graph) -> int:
+    values = [*source.attributes.values(), *(source.edge_attributes or {}).values()]
+    return 1500 + 64 * source.num_edges + 2 * sum(v.nbytes for v in values if is_numeric(v))
+
+
+def _can_collate(key: str, values: list[Any]) -> bool:
+    return all(value is not None for value in values)
+
+
 def write_pyg(content: Content, path: Path) -> None:
     from torch_geometric.data import InMemoryDataset
 
-    content = content.keeping(is_numeric, lambda column: True)
-    largest = max(
-        sum(value.nbytes for value in source.attributes.values()) + 64 * source.num_edges
-        for source in content.sources
-    )
-    needed = len(content.samples) * (1500 + largest)
+    needed = content.count * max(map(_bytes_as_data, content.sources))
     check_fits("an InMemoryDataset", needed, "cpu", "export fewer with --samples")
-    listed = []
-    for _, graphs, source in content.runs():
-        listed += pyg_graphs(graphs, replace(source, names=None))
-    if len({frozenset(data.keys()) for data in listed}) > 1:
+    content = content.keeping(_can_collate, _can_collate)
+    named = content.has_names
+    content = content.changing(lambda graph: replace(graph, names=graph.labels if named else None))
+    listed = [data for _, graphs, source in content.runs() for data in pyg_graphs(graphs, source)]
+    try:
+        data, slices = InMemoryDataset.collate(listed)
+    except (RuntimeError, TypeError, ValueError) as error:
         raise SteinGenError(
-            "the observed graphs have different attributes, so PyG cannot collate their samples; "
-            "export as graphml"
-        )
-    data, slices = InMemoryDataset.collate(listed)
+            f"the observed graphs have different attributes, so PyG cannot collate their samples "
+            f"({error}); export as graphml"
+        ) from None
     with open(path, "wb") as stream:
         try:  # PyG's own third entry is a class, which torch refuses to load as weights
             torch.save((data.to_dict(), slices and dict(slices)), stream)
@@ -51,26 +59,58 @@ def _append_rows(path: Path, rows: torch.Tensor) -> None:
             stream.write(((line * len(part)) % tuple(numbers.flatten().tolist())).encode())
 
 
+def _are_alike(key: str, columns: list[Any]) -> bool:
+    return all(map(is_numeric, columns)) and len({column.shape[1:] for column in columns}) == 1
+
+
+def _tu_part(content: Content, key: str) -> str | None:
+    """The file that holds ``x`` or ``y``, if any can."""
+    values = [source.attributes.get(key) for source in content.sources]
+    if not _are_alike(key, values):
+        return None
+    tensors = [source.attributes[key] for source in content.sources]
+    is_whole = not any(value.is_floating_point() for value in tensors)
+    if all(source.attributes[key].shape[:1] == (source.num_nodes,) for source in content.sources):
+        return "node_attributes" if key == "x" else "node_labels" if is_whole else None
+    # PyG's reader fails on the label of a single graph.
+    if key == "x" or content.count == 1 or len({value.numel() for value in tensors}) > 1:
+        return None
+    return "graph_labels" if is_whole and tensors[0].numel() == 1 else "graph_attributes"
+
+
+def _with_tensor_label(source: Graph) -> Graph:
+    if isinstance(label := source.attributes.get("y"), int | float):
+        return replace(source, attributes=source.attributes | {"y": torch.tensor(np.array(label))})
+    return source
+
+
 def write_tu(content: Content, path: Path) -> None:
-    """Each file has a row for every arc or vertex of all samples, which are numbered from 1."""
+    """Each file has a row for every arc, vertex or sample. All are numbered from 1."""
+    content = content.changing(_with_tensor_label)
+    parts = {key: part for key in ("x", "y") if (part := _tu_part(content, key))}
+    content = content.keeping(lambda key, _: key in parts, _are_alike, names=False)
+    if len(keys := list(content.sources[0].edge_attributes or {})) > 1:
+        warn(f"this format joins the edge attributes in one matrix, in the order {', '.join(keys)}")
     (path / "raw").mkdir(parents=True)
 
     def append(part: str, rows: torch.Tensor) -> None:
         _append_rows(path / "raw" / f"{content.name}_{part}.txt", rows)
 
-    vertices_before = 0
-    for first, graphs, source in content.keeping(is_numeric, is_numeric).runs():
+    vertices_before, classes = 0, set()
+    for first, graphs, source in content.runs():
         n, numbers = source.num_nodes, first + torch.arange(len(graphs))
         append("A", torch.stack(graphs.arcs(), dim=1) + vertices_before + 1)
         append("graph_indicator", numbers.repeat_interleave(n) + 1)
-        for key, part in (("x", "node_attributes"), ("y", "node_labels")):
-            value = source.attributes.get(key, np.empty(0))
-            if value.shape[:1] == (n,) and (key == "x" or not value.is_floating_point()):
-                for _ in numbers:
-                    append(part, value)
+        for key, part in parts.items():
+            value = source.attributes[key]
+            for _ in numbers:
+                append(part, value if part.startswith("node") else value.reshape(1, -1))
+            classes |= {int(value)} if part == "graph_labels" else set()
         if len(graphs.pairs) and (of_arcs := edge_values(source, graphs.traced_arcs()[1])):
             columns = [torch.as_tensor(c).double().reshape(len(c), -1) for c in of_arcs.values()]
             append("edge_attributes", torch.cat(columns, dim=1))
         vertices_before += len(graphs) * n
+    if classes != set(range(len(classes))):
+        warn("the graph labels are written as they are, but TUDataset renumbers them from 0")
     if graphs.edge_counts[-1] == 0:
         warn("the last sample has no edge, and PyG's TUDataset reader drops such graphs at the end")

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.errors import SteinGenError, import_extra
+from steingen_torch.errors import SteinGenError, import_extra, warn
 from steingen_torch.graphs.convert.outputs import as_list, listed_edges, plain_name
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, take
 from steingen_torch.io.spreadsheet import as_cell
-from steingen_torch.storage.export.content import ROWS_AT_ONCE, Content
+from steingen_torch.storage.export.content import ROWS_AT_ONCE, Content, nothing
 
 __all__ = ["edge_rows", "write_csv", "write_parquet"]
 
@@ -34,15 +34,17 @@ def edge_rows(first: int, graphs: EdgeLists, source: Graph, titles: list[str]) -
 
 def _flattened(source: Graph) -> Graph:
     """Edge attributes under their titles. One with several numbers an edge gets as many columns."""
-    columns = {}
+    columns = []
     for key, column in (source.edge_attributes or {}).items():
         title = f"edge_{key}" if key in _FIRST_TITLES else plain_name(key)
         if getattr(column, "ndim", 1) == 1:
-            columns[title] = column
+            columns.append((title, column))
         else:
             rows = column.reshape(len(column), int(np.prod(column.shape[1:])))
-            columns |= {f"{title}_{at}": rows[:, at] for at in range(rows.shape[1])}
-    return replace(source, edge_attributes=columns)
+            columns += [(f"{title}_{at}", rows[:, at]) for at in range(rows.shape[1])]
+    if len(dict(columns)) < len(columns):
+        raise SteinGenError("two edge attributes would get the same title; export as pyg")
+    return replace(source, edge_attributes=dict(columns))
 
 
 def _as_table(content: Content) -> tuple[Content, list[str]]:
@@ -50,26 +52,43 @@ def _as_table(content: Content) -> tuple[Content, list[str]]:
     names = (name for source in content.sources for name in source.labels)
     if not all(type(name) is int and abs(name) < 2**63 for name in names):
         content = content.with_text_names()
-    content = content.changing(_flattened)
+    content = content.keeping(nothing, lambda *_: True).listing_edges_once().changing(_flattened)
+    if any(source.directed for source in content.sources):
+        warn("a table cannot say that it is directed; read it with directed=True (--directed)")
     titles = (title for source in content.sources for title in source.edge_attributes or {})
     return content, list(dict.fromkeys(titles))
 
 
-def write_csv(content: Content, path: Path) -> None:
+def _all_rows(content: Content, titles: list[str]) -> Iterator[Any]:
+    isolated = 0
+    for first, graphs, source in content.runs():
+        isolated += int((graphs.degrees() == 0).any(1).sum())
+        yield from edge_rows(first, graphs, source, titles)
+    if isolated:
+        warn(f"a table has no row for an isolated vertex, and {isolated:,} of the samples have one")
+
+
+def write_csv(content: Content, path: Path) -> Content:
     """Text is quoted and numbers are not. The mark at the start tells Excel that it is UTF-8."""
     content, titles = _as_table(content)
-    content = content.changing(lambda graph: replace(graph, names=list(map(as_cell, graph.labels))))
-    is_ascii = all(str(name).isascii() for source in content.sources for name in source.labels)
-    with open(path, "w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig") as stream:
+    texts = list(titles)
+    for source in content.sources:
+        for column in (source.labels, *(source.edge_attributes or {}).values()):
+            texts += column if isinstance(column, list) else []
+    if formula := next((t for t in texts if isinstance(t, str) and as_cell(t) != t), None):
+        warn(f"text such as {formula!r:.60} gets an apostrophe in front, to stay text in Excel")
+    encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
+    as_cells = content.changing(lambda g: replace(g, names=list(map(as_cell, g.labels))))
+    with open(path, "w", newline="", encoding=encoding) as stream:
         csv.writer(stream, lineterminator="\n").writerow(map(as_cell, [*_FIRST_TITLES, *titles]))
         writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        for run in content.runs():
-            for columns in edge_rows(*run, titles):
-                attributes = (map(as_cell, column) for column in columns[3:])
-                writer.writerows(zip(*columns[:3], *attributes, strict=True))
+        for columns in _all_rows(as_cells, titles):
+            attributes = (map(as_cell, column) for column in columns[3:])
+            writer.writerows(zip(*columns[:3], *attributes, strict=True))
+    return content
 
 
-def write_parquet(content: Content, path: Path) -> None:
+def write_parquet(content: Content, path: Path) -> Content:
     arrow, parquet = (import_extra(name, "Parquet") for name in ("pyarrow", "pyarrow.parquet"))
     content, titles = _as_table(content)
     name_type = arrow.array(content.sources[0].labels[:1]).type
@@ -84,6 +103,6 @@ def write_parquet(content: Content, path: Path) -> None:
             ) from None
     schema = arrow.schema(zip([*_FIRST_TITLES, *titles], types, strict=True))
     with parquet.ParquetWriter(path, schema) as writer:
-        for run in content.runs():
-            for columns in edge_rows(*run, titles):
-                writer.write_table(arrow.table(list(columns), schema=schema))
+        for columns in _all_rows(content, titles):
+            writer.write_table(arrow.table(list(columns), schema=schema))
+    return content
