@@ -10,7 +10,7 @@ from steingen_torch.engines.rules import Chains, Rule, table_rule
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
 from steingen_torch.graphs.devices import ignores_default_device
-from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
 from steingen_torch.pyg.augment.arguments import (
@@ -20,7 +20,8 @@ from steingen_torch.pyg.augment.arguments import (
     forbidden_pairs,
     vertex_groups,
 )
-from steingen_torch.pyg.augment.splice import Unbatched, splice, split
+from steingen_torch.pyg.augment.columns import Columns
+from steingen_torch.pyg.augment.splice import splice, split
 
 __all__ = ["check_sweeps", "resample", "resample_edges", "unbatch"]
 
@@ -29,7 +30,7 @@ def check_sweeps(sweeps: float) -> float:
     return check_number("sweeps", sweeps, 0, 1e6)
 
 
-def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
+def unbatch(edge_index: Tensor, ptr: Tensor) -> Columns:
     """On the CPU, where a brief run needs no dense matrices and no launches."""
     ptr = ptr.cpu().long().contiguous()
     edge_index = checked_edges(checked_edges(edge_index).cpu(), int(ptr[-1]))
@@ -38,7 +39,7 @@ def unbatch(edge_index: Tensor, ptr: Tensor) -> Unbatched:
 
 
 def resample(
-    old: Unbatched,
+    old: Columns,
     rules: Mapping[Rule, Sequence[int]],
     sweeps: float,
     groups: Tensor | None,
@@ -47,7 +48,7 @@ def resample(
 ) -> tuple[Tensor, Tensor]:
     """Run each rule on its own graphs. Returns what :func:`resample_edges` does."""
     sizes, device = old.graphs.sizes, old.ptr.device
-    steps = ((sizes * (sizes - 1) // 2).double() * sweeps - 1e-9).ceil().long()
+    steps = (num_pairs(sizes).double() * sweeps - 1e-9).ceil().long()
     numbers = torch.arange(len(sizes), device=device)
     chains = Chains(
         old.graphs, numbers, chain_keys(resolve_seed(seed), numbers), steps[:, None], groups
@@ -61,31 +62,7 @@ def resample(
         ]
         order = torch.tensor([number for members in rules.values() for number in members]).argsort()
         new = EdgeLists.concatenate(parts)[order]
-    edge_index, edge_id = splice(old, new)
-    if forbidden is not None:
-        total, forbidden = old.ptr[-1], forbidden.to(device)
-        codes = torch.cat(
-            [forbidden[0] * total + forbidden[1], forbidden[1] * total + forbidden[0]]
-        )
-        allowed = (edge_id >= 0) | ~torch.isin(edge_index[0] * total + edge_index[1], codes)
-        edge_index, edge_id = edge_index[:, allowed], edge_id[allowed]
-    return _in_the_same_order(old.edge_index, edge_index, edge_id)
-
-
-def _in_the_same_order(old: Tensor, new: Tensor, edge_id: Tensor) -> tuple[Tensor, Tensor]:
-    """Splicing keeps a full sort by source. This keeps one by destination, or by one row alone."""
-
-    def rises(values: Tensor) -> bool:
-        return bool((values[1:] >= values[:-1]).all())
-
-    for major in range(2):
-        if rises(old[major]):
-            if rises(new[major]):
-                break
-            before, after = (each[major].long() << 32 | each[1 - major] for each in (old, new))
-            order = (after if rises(before) else new[major]).argsort(stable=True)
-            return new[:, order], edge_id[order]
-    return new, edge_id
+    return splice(old, new, forbidden)
 
 
 @torch.compiler.disable
@@ -133,4 +110,4 @@ def resample_edges(
     total = int(old.ptr[-1])
     labels, forbidden = vertex_groups(groups, total, "cpu"), forbidden_pairs(forbidden, total)
     new, edge_id = resample(old, {rule: range(len(old.graphs))}, sweeps, labels, seed, forbidden)
-    return new.to(device), edge_id.to(device)
+    return new.to(device, edge_index.dtype), edge_id.to(device)

@@ -30,6 +30,7 @@ _FEW_LABELS = 64
 
 
 def _numbered(labels: Tensor) -> Tensor:
+    """The labels as small numbers, since the engine keeps a table with a row for each."""
     lowest, highest = labels.aminmax() if len(labels) else (0, 0)
     if lowest >= 0 and highest < _FEW_LABELS:
         return labels
@@ -68,10 +69,8 @@ def rewire(
         forbidden=None if forbidden is None else _by_graph(forbidden.cpu(), ptr),
         quotas=torch.from_numpy(quotas),
     )
-    steps, labels = (
-        torch.from_numpy(_STEPS_PER_MOVE * quotas[:, None]),
-        None if groups is None else _numbered(groups.cpu()),
-    )
+    steps = torch.from_numpy(_STEPS_PER_MOVE * quotas[:, None])
+    labels = None if groups is None else _numbered(groups.cpu())
     moved = run_chains(rule, Chains(graphs, numbers, keys, steps, labels), CPU)
     return columns.following(moved).to(edge_index.device, edge_index.dtype)
 
@@ -117,11 +116,5 @@ def rewire_edges(
         return edge_index
     ptr = boundaries(batch, num_nodes, plain, groups).cpu()
     total = int(ptr[-1])
-    return rewire(
-        plain,
-        p,
-        ptr,
-        vertex_groups(groups, total, CPU, rows=True),
-        forbidden_pairs(forbidden, total),
-        seed,
-    )
+    labels = vertex_groups(groups, total, CPU, rows=True)
+    return rewire(plain, p, ptr, labels, forbidden_pairs(forbidden, total), seed)

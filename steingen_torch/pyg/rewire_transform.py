@@ -82,7 +82,10 @@ def _reverse_of(data: HeteroData, kind: EdgeType, waiting: list[EdgeType]) -> Ed
 
 
 class _Sides:
-    """The vertices at both ends of an edge type in one numbering, graph by graph."""
+    """The vertices at both ends of an edge type in one numbering, graph by graph.
+
+    With the users u and items i of two graphs, that order is u0 u1 i0 | u2 i1 i2.
+    """
 
     def __init__(self, stores: list[Any]) -> None:
         ptrs = [ptr_of(store).cpu().long() for store in stores]
@@ -90,17 +93,17 @@ class _Sides:
         ptrs = [torch.cat([ptr, ptr[-1:].expand(count - len(ptr))]) for ptr in ptrs]
         self.sizes, self.ptr = [int(ptr[-1]) for ptr in ptrs], torch.stack(ptrs).sum(0)
         owners = torch.cat([torch.repeat_interleave(ptr.diff()) for ptr in ptrs])
-        self.order = owners.argsort(stable=True)
-        self.numbers = self.order.argsort()
+        self.by_graph = owners.argsort(stable=True)
+        self.joint_numbers = self.by_graph.argsort()
         self.shifts = torch.tensor([[0], [sum(self.sizes[:-1])]], device="cpu")
 
     def joint(self, pairs: Tensor) -> Tensor:
         for row, size in zip(checked_edges(pairs), (self.sizes[0], self.sizes[-1]), strict=True):
             checked_edges(row.expand(2, -1), size)
-        return self.numbers[pairs.cpu() + self.shifts]
+        return self.joint_numbers[pairs.cpu() + self.shifts]
 
     def own(self, pairs: Tensor, like: Tensor) -> Tensor:
-        return (self.order[pairs] - self.shifts).to(like.device, like.dtype)
+        return (self.by_graph[pairs] - self.shifts).to(like.device, like.dtype)
 
 
 @ignores_default_device
@@ -171,10 +174,8 @@ class RewireEdges(BaseTransform):
     def _rewire_types(self, data: HeteroData) -> HeteroData:
         for store in data.edge_stores:
             refuse_other_forms(store)
-        groups, waiting = (
-            self._groups_by_type(data),
-            [kind for kind in data.edge_types if "edge_index" in data[kind]],
-        )
+        groups = self._groups_by_type(data)
+        waiting = [kind for kind in data.edge_types if "edge_index" in data[kind]]
         while waiting:
             kind = waiting.pop(0)
             if reverse := _reverse_of(data, kind, waiting):
@@ -185,37 +186,26 @@ class RewireEdges(BaseTransform):
     def _rewire_type(
         self, data: HeteroData, kind: EdgeType, reverse: EdgeType | None, groups: Mapping[str, Any]
     ) -> None:
+        """Rewire one edge type as a plain graph, in which no end can leave its node type."""
         ends = list(dict.fromkeys(kind[::2]))
-        if unknown := [
-            name for name in ends if name not in data.node_types or data[name].num_nodes is None
-        ]:
-            raise SteinGenError(
-                f"the number of {unknown[0]!r} vertices is not known; set its num_nodes"
-            )
+        for name in ends:
+            if name not in data.node_types or data[name].num_nodes is None:
+                raise SteinGenError(
+                    f"the number of {name!r} vertices is not known; set its num_nodes"
+                )
         sides, labels, columns, forbidden = _Sides([data[name] for name in ends]), [], [], []
         for side, (name, size) in enumerate(zip(ends, sides.sizes, strict=True)):
             own = _groups_in(data[name], groups.get(name), size)
-            own = (
-                torch.zeros(size, dtype=torch.long, device="cpu")
-                if own is None
-                else own.unique(return_inverse=True)[1]
-            )
-            labels.append(2 * own + side)
-        for each, turn in ((kind, ()), (reverse, (0,)))[: 2 if reverse else 1]:
-            store, more = data[each], forbidden_in(data[each], (self.forbidden or {}).get(each))
+            own = torch.zeros(size, dtype=torch.long, device="cpu") if own is None else own
+            labels.append(2 * own.unique(return_inverse=True)[1] + side)
+        for each in (kind, reverse) if reverse else (kind,):
+            store, turn = data[each], (0,) if each == reverse else ()
             columns.append(sides.joint(checked_edges(store.edge_index).flip(turn)))
-            forbidden += [
-                sides.joint(checked_edges(pairs, name="forbidden").flip(turn))
-                for pairs in _held_out(store) + more
-            ]
+            for pairs in _held_out(store) + forbidden_in(store, (self.forbidden or {}).get(each)):
+                forbidden.append(sides.joint(checked_edges(pairs, name="forbidden").flip(turn)))
         count, total = columns[0].shape[1], int(sides.ptr[-1])
-        moved = self._rewire(
-            torch.cat(columns, 1),
-            sides.ptr,
-            torch.cat(labels)[sides.order],
-            _joined(forbidden, total),
-            count,
-        )
+        arcs, joint_labels = torch.cat(columns, 1), torch.cat(labels)[sides.by_graph]
+        moved = self._rewire(arcs, sides.ptr, joint_labels, _joined(forbidden, total), count)
         data[kind].edge_index = sides.own(moved[:, :count], data[kind].edge_index)
         if reverse:
             data[reverse].edge_index = sides.own(moved[:, count:], data[reverse].edge_index).flip(0)
@@ -229,17 +219,15 @@ class RewireEdges(BaseTransform):
         mirrored_from: int | None = None,
     ) -> Tensor:
         """Warn once, from one process, if the first graphs move far fewer edges than was asked."""
-        moved, worker = (
-            rewire(edge_index, self.p, ptr, groups, forbidden, None, mirrored_from),
-            get_worker_info(),
-        )
+        moved = rewire(edge_index, self.p, ptr, groups, forbidden, None, mirrored_from)
+        worker = get_worker_info()
         if self._wanted < _WATCHED and not (worker and worker.id):
             self._wanted += self.p * edge_index.shape[1]
             self._moved += int((moved != edge_index).any(0).sum())
             if self._wanted >= _WATCHED and self._moved < self._wanted / 4:
                 warn(
                     f"RewireEdges moved {self.p * self._moved / self._wanted:.1%} of the first "
-                    f"edges, not {self.p:.0%}: "
-                    "few can move without changing degrees or triangles; try fewer groups"
+                    f"edges, not {self.p:.0%}: few can move without changing degrees or "
+                    "triangles; try fewer groups"
                 )
         return moved

@@ -14,7 +14,7 @@ from torch_geometric.transforms import BaseTransform
 from steingen_torch.engines.rules import Rule, table_counts, table_rule
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.devices import ignores_default_device
-from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
 from steingen_torch.pyg.augment.arguments import (
     forbidden_in,
@@ -25,8 +25,8 @@ from steingen_torch.pyg.augment.arguments import (
     show,
     vertex_groups,
 )
-from steingen_torch.pyg.augment.edge_values import carry_over, check_fill, edge_axes
-from steingen_torch.pyg.augment.splice import Unbatched
+from steingen_torch.pyg.augment.columns import Columns
+from steingen_torch.pyg.augment.edge_values import batch_slices, carry_over, check_fill, edge_axes
 from steingen_torch.pyg.resample import check_sweeps, resample, unbatch
 
 __all__ = ["SteinGenAugment"]
@@ -115,19 +115,14 @@ class SteinGenAugment(BaseTransform):
 
     def measure_change(self, graphs: Iterable[Data], seed: int = 0) -> Change:
         """Augment each graph once, and report the shares of unchanged graphs and changed edges."""
-        totals = np.zeros(5, dtype=np.int64)
+        count = unchanged = arcs = removed = added = 0
         for number, data in enumerate(_each(graphs)):
             old, edge_index, edge_id = self._resample(data, seed + number)
-            new = int((edge_id < 0).sum())
-            removed = old.edge_index.shape[1] - (len(edge_id) - new)
-            totals += (
-                len(old.graphs),
-                _unchanged(old, edge_index, edge_id),
-                old.edge_index.shape[1],
-                removed,
-                new,
-            )
-        count, unchanged, arcs, removed, added = totals.tolist()
+            count += len(old.graphs)
+            unchanged += _unchanged(old, edge_index, edge_id)
+            arcs += len(old.end_of)
+            removed += len(old.end_of) - int((edge_id >= 0).sum())
+            added += int((edge_id < 0).sum())
         return Change(unchanged / max(count, 1), removed / max(arcs, 1), added / max(arcs, 1))
 
     def forward(self, data: Data) -> Data:
@@ -137,8 +132,8 @@ class SteinGenAugment(BaseTransform):
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
         axes = edge_axes(data, old, self.edge_attrs)
-        device = data.edge_index.device
-        data.edge_index, edge_id = edge_index.to(device), edge_id.to(device)
+        data.edge_index = edge_index.to(data.edge_index.device, data.edge_index.dtype)
+        edge_id = edge_id.to(data.edge_index.device)
         for key, axis in axes.items():
             data[key] = carry_over(key, data[key], axis, edge_id, self.fill_value)
         if "num_sampled_edges" in data:  # a new edge belongs to no hop
@@ -147,8 +142,8 @@ class SteinGenAugment(BaseTransform):
             data.ptr = old.ptr.to(data.ptr.device)
         if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
             data.num_nodes = int(old.ptr[-1])
-        if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
-            _update_slices(data, ["edge_index", *axes], _edge_offsets(old, edge_index))
+        if isinstance(data, Batch):
+            _update_slices(data, ["edge_index", *axes], _edge_offsets(old, edge_index.numpy()))
         return data
 
     def __repr__(self) -> str:
@@ -158,16 +153,14 @@ class SteinGenAugment(BaseTransform):
             "groups": self.groups,
             "fill_value": self.fill_value,
         }
-        shown |= {
-            key: value
-            for key in ("edge_attrs", "forbidden")
-            if (value := getattr(self, key)) is not None
-        }
+        for key in ("edge_attrs", "forbidden"):
+            if getattr(self, key) is not None:
+                shown[key] = getattr(self, key)
         if self._pooled_graphs:
             shown |= {"pooled_graphs": self._pooled_graphs, "per_class": None not in self._rules}
         return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in shown.items())})"
 
-    def _unbatch(self, data: Any) -> Unbatched:
+    def _unbatch(self, data: Any) -> Columns:
         if not isinstance(data, Data):
             raise SteinGenError(
                 f"SteinGenAugment takes a Data or a Batch, not a {type(data).__name__}; "
@@ -186,7 +179,7 @@ class SteinGenAugment(BaseTransform):
                 "means the same in every graph"
             )
 
-    def _groups_of(self, data: Data, old: Unbatched) -> Tensor | None:
+    def _groups_of(self, data: Data, old: Columns) -> Tensor | None:
         return vertex_groups(labels_in(data, self.groups), int(old.ptr[-1]), old.ptr.device)
 
     @staticmethod
@@ -196,12 +189,11 @@ class SteinGenAugment(BaseTransform):
             raise SteinGenError("per-class pools need one label `y` for each graph")
         return labels
 
-    def _resample(self, data: Data, seed: int | None) -> tuple[Unbatched, Tensor, Tensor]:
+    def _resample(self, data: Data, seed: int | None) -> tuple[Columns, Tensor, Tensor]:
         old = self._unbatch(data)
         count, members = len(old.graphs), defaultdict(list)
-        for number, label in enumerate(
-            [None] * count if None in self._rules else self._classes(data, count)
-        ):
+        classes = [None] * count if None in self._rules else self._classes(data, count)
+        for number, label in enumerate(classes):
             if label not in self._rules:
                 raise SteinGenError(f"no graph of class {label} was given to fit")
             members[self._rules[label]].append(number)
@@ -214,7 +206,7 @@ class SteinGenAugment(BaseTransform):
             old, members, self.sweeps, groups, seed, torch.cat(forbidden, 1) if forbidden else None
         )
 
-    def _watch(self, old: Unbatched, edge_index: Tensor, edge_id: Tensor) -> None:
+    def _watch(self, old: Columns, edge_index: Tensor, edge_id: Tensor) -> None:
         """Warn once, from one process, if most of the first graphs come back as they were."""
         worker = get_worker_info()
         if self._seen >= _WATCHED or self.sweeps == 0 or (worker and worker.id):
@@ -229,32 +221,27 @@ class SteinGenAugment(BaseTransform):
 
 
 def _each(graphs: Any) -> Iterable[Data]:
-    if (
-        not isinstance(graphs, Data)
-        and not hasattr(graphs, "__iter__")
-        and not hasattr(graphs, "__getitem__")
-    ):
+    if not hasattr(graphs, "__iter__") and not hasattr(graphs, "__getitem__"):
         raise SteinGenError(f"a dataset or a list of Data is needed, not a {type(graphs).__name__}")
     return [graphs] if isinstance(graphs, Data) else graphs
 
 
 def _update_slices(batch: Batch, keys: list[str], offsets: Tensor) -> None:
-    # The caller's batch shares this dictionary, so it is replaced rather than edited.
-    sliced = [key for key in keys if key in batch._slice_dict]
-    batch._slice_dict = batch._slice_dict | dict.fromkeys(sliced, offsets)
-    for key in sliced:
+    batch_slices(batch, dict.fromkeys(keys, offsets))
+    for key in keys:
         if hasattr(batch, f"{key}_ptr"):  # from a loader's follow_batch
             device = batch[f"{key}_ptr"].device
             batch[f"{key}_ptr"] = offsets.to(device)
             batch[f"{key}_batch"] = torch.repeat_interleave(offsets.diff()).to(device)
 
 
-def _edge_offsets(old: Unbatched, edge_index: Tensor) -> Tensor:
+def _edge_offsets(old: Columns, edge_index: np.ndarray) -> Tensor:
     """Where each graph's columns start. Rows need not be sorted within a graph for this."""
-    return torch.searchsorted(edge_index[0].long().contiguous(), old.ptr)
+    return torch.searchsorted(torch.from_numpy(edge_index[0]), old.ptr)
 
 
-def _unchanged(old: Unbatched, edge_index: Tensor, edge_id: Tensor) -> int:
-    before, after = _edge_offsets(old, old.edge_index), _edge_offsets(old, edge_index)
-    added = torch.cat([edge_id.new_zeros(1), (edge_id < 0).cumsum(0)])[after].diff()
+def _unchanged(old: Columns, edge_index: Tensor, edge_id: Tensor) -> int:
+    """How many graphs have gained no column and lost none."""
+    before, after = _edge_offsets(old, old.edge_index), _edge_offsets(old, edge_index.numpy())
+    added = offsets_of((edge_id < 0).long())[after].diff()
     return int(((before.diff() == after.diff()) & (added == 0)).sum())

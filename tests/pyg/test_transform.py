@@ -76,6 +76,16 @@ def test_followed_attributes_and_hand_made_batches():
     assert torch.equal(*result.batch[result.edge_index])
 
 
+def test_a_batch_without_pygs_private_slices_is_still_augmented():
+    batch = Batch.from_data_list([labelled(10), labelled(14)], follow_batch=["edge_attr"])
+    del batch._slice_dict
+    torch.manual_seed(0)
+    result = sg.SteinGenAugment(2, fill_value=-1)(batch)
+    old = result.edge_attr[:, 0] >= 0
+    local = result.edge_index - result.ptr[result.edge_attr_batch]
+    assert torch.equal(result.edge_attr[old].long(), local.T[old]) and not old.all()
+
+
 def test_it_is_steingen_for_the_stated_steps(device):
     data, groups = labelled(20), torch.arange(20) % 2
     edge_index, edge_id = sg.resample_edges(

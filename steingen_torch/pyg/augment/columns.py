@@ -1,4 +1,11 @@
-"""The columns of an ``edge_index`` as the edges of simple graphs, and back again, on the CPU."""
+"""The columns of an ``edge_index`` as the edges of simple graphs, on the CPU.
+
+Edge e has the ends 2e, at its lower vertex, and 2e + 1. Each column knows the end at its source:
+
+    edge_index   0 1 1 2 2        edges   0: (0, 1)
+                 1 0 2 1 2                1: (1, 2)
+    end_of       0 1 2 3 -1       (a self-loop is no edge)
+"""
 
 from typing import NamedTuple
 
@@ -9,72 +16,74 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.native.jit import Array, kernel, raw
-from steingen_torch.pyg.augment.splice import ACROSS
 
 __all__ = ["Columns", "pair_up"]
 
-_FORWARD, _BACKWARD, _REPEATED = 0b0101, 0b1010, 0b10000  # in the bits that an edge has seen
-_ROLES = np.array(
-    [
-        [role, (3 - role) % 3]
-        for role in (
-            (MUTUAL if seen & _BACKWARD else OUT) if seen & _FORWARD else IN for seen in range(32)
-        )
-    ],
-    np.int8,
-)
+# The arcs that an edge was listed as. The next two bits say the same of the mirrored columns.
+_UPWARD, _DOWNWARD, _BOTH_WAYS, _REPEATED = 1, 2, 3, 16
+_ROLES = np.full((4, 2), MUTUAL, np.int8)  # of an edge's two ends, by its arcs
+_ROLES[_UPWARD], _ROLES[_DOWNWARD] = (OUT, IN), (IN, OUT)
 
 
 @kernel
-def _pair_up(
+def _counting_sort(keys: Array, given: Array, starts: Array, order: Array) -> None:
+    """``order[starts[k]:starts[k + 1]]`` become those of ``given`` with the key k, stably."""
+    slots = raw(starts)
+    for at in range(len(keys)):
+        slots[raw(keys)[at] + 2] += 1
+    for key in range(len(starts) - 1):
+        slots[key + 1] += slots[key]
+    for at in given:
+        raw(order)[slots[raw(keys)[at] + 1]] = at
+        slots[raw(keys)[at] + 1] += 1
+
+
+@kernel
+def _number_edges(
     row: Array,
     column: Array,
     ptr: Array,
     mirrored_from: int,
     starts: Array,
     order: Array,
-    edge_at: Array,
+    latest_edge: Array,
     offsets: Array,
     pairs: Array,
-    seen: Array,
+    listed_as: Array,
     end_of: Array,
 ) -> int:
-    """Returns the number of edges, or -1 if one joins two graphs."""
-    rows, columns, slots = raw(row), raw(column), raw(starts)
-    for at in range(len(row)):
-        slots[min(rows[at], columns[at]) + 2] += 1
-    for v in range(len(starts) - 1):
-        slots[v + 1] += slots[v]
-    for at in range(len(row)):
-        lower = min(rows[at], columns[at])
-        raw(order)[slots[lower + 1]] = at
-        slots[lower + 1] += 1
-    edges = 0
+    """Give (i, j) and (j, i) one edge. Returns the number of edges, or -1 if one joins two graphs.
+
+    The columns of each lower vertex i come together, so {i, j} is known already exactly when
+    ``latest_edge[j]`` was numbered during i's turn.
+    """
+    rows, columns, edges = raw(row), raw(column), 0
     for graph in range(len(ptr) - 1):
         first, stop = ptr[graph], ptr[graph + 1]
         for i in range(first, stop):
-            own = edges  # an edge with a lower number is another vertex's
-            for slot in range(slots[i], slots[i + 1]):
+            first_edge = edges
+            for slot in range(raw(starts)[i], raw(starts)[i + 1]):
                 at = raw(order)[slot]
-                j, turned = max(rows[at], columns[at]), int(rows[at] > columns[at])
+                j, is_downward = max(rows[at], columns[at]), int(rows[at] > columns[at])
                 if j >= stop:
                     return -1
                 if j == i:
                     raw(end_of)[at] = -1
                     continue
-                is_new = raw(edge_at)[j] <= own
-                edge = edges if is_new else raw(edge_at)[j] - 1
-                edges, raw(edge_at)[j] = edges + is_new, edge + 1
+                is_new = raw(latest_edge)[j] < first_edge
+                edge = edges if is_new else raw(latest_edge)[j]
+                edges, raw(latest_edge)[j] = edges + is_new, edge
                 raw(pairs)[2 * edge], raw(pairs)[2 * edge + 1] = i - first, j - first
-                bit = 1 << (turned + 2 * (at >= mirrored_from))
-                raw(seen)[edge] |= _REPEATED if raw(seen)[edge] & bit else bit
-                raw(end_of)[at] = 2 * edge + turned
+                bit = 1 << (is_downward + 2 * (at >= mirrored_from))
+                raw(listed_as)[edge] |= _REPEATED if raw(listed_as)[edge] & bit else bit
+                raw(end_of)[at] = 2 * edge + is_downward
         offsets[graph + 1] = edges
     return edges
 
 
 @kernel
 def _follow(end_of: Array, before: Array, after: Array, row: Array, column: Array) -> None:
+    """Move both ends of each column: vertex += after[end] - before[end], in any graph's numbers."""
     for at in range(len(end_of)):
         end = raw(end_of)[at]
         if end >= 0:
@@ -84,56 +93,48 @@ def _follow(end_of: Array, before: Array, after: Array, row: Array, column: Arra
 
 class Columns(NamedTuple):
     edge_index: np.ndarray
-    graphs: EdgeLists  # within a graph, sorted by the lower vertex alone
+    ptr: Tensor  # the first vertex of each graph, and the total
+    graphs: EdgeLists
     roles: Tensor | None  # [M, 2], if some arc lacks its reverse
     repeated: Tensor | None  # [M]: the pairs that have an arc twice, if any do
-    end_of: np.ndarray  # of each column: the end at its source, or -1 for a self-loop
+    end_of: np.ndarray
 
     def following(self, moved: EdgeLists) -> Tensor:
         """The ``edge_index`` in which each column is where its edge has gone."""
         result = self.edge_index.copy()
-        _follow(
-            self.end_of,
-            self.graphs.pairs.numpy().ravel(),
-            moved.pairs.numpy().ravel(),
-            result[0],
-            result[1],
-        )
+        before, after = self.graphs.pairs.numpy().ravel(), moved.pairs.numpy().ravel()
+        _follow(self.end_of, before, after, result[0], result[1])
         return torch.from_numpy(result)
 
 
-def pair_up(edge_index: Tensor, ptr: Tensor, mirrored_from: int | None = None) -> Columns:
-    """The columns from ``mirrored_from`` on may list the earlier arcs again, and are no repeats."""
-    columns, bounds = (
-        np.ascontiguousarray(edge_index.numpy(), np.int64),
-        np.ascontiguousarray(ptr.numpy(), np.int64),
-    )
-    count, vertices = columns.shape[1], bounds[-1]
-    starts, edge_at = np.zeros(vertices + 2, np.int32), np.zeros(vertices, np.int32)
-    order, end_of, pairs = (
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty(2 * count, np.int32),
-    )
-    offsets, seen = np.zeros(len(bounds), np.int64), np.zeros(count, np.uint8)
+def pair_up(
+    edge_index: Tensor, ptr: Tensor, mirrored_from: int | None = None, sort: bool = False
+) -> Columns:
+    """The edges come in order of their lower vertex, and with ``sort`` then of their higher one.
+
+    The columns from ``mirrored_from`` on may list the earlier arcs again, and are no repeats.
+    """
+    columns = np.ascontiguousarray(edge_index.numpy(), np.int64)
+    bounds = np.ascontiguousarray(ptr.numpy(), np.int64)
+    (row, column), count, vertices = columns, columns.shape[1], bounds[-1]
+    order = np.arange(count, dtype=np.int32)
+    for end in (np.maximum, np.minimum) if sort else (np.minimum,):
+        given, order, starts = order, np.empty_like(order), np.zeros(vertices + 2, np.int32)
+        _counting_sort(end(row, column), given, starts, order)
+
+    latest_edge, offsets = np.full(vertices, -1, np.int32), np.zeros(len(bounds), np.int64)
+    pairs, end_of = np.empty(2 * count, np.int32), np.empty(count, np.int32)
+    listed_as = np.zeros(count, np.uint8)
     cut = count if mirrored_from is None else mirrored_from
-    edges = _pair_up(
-        columns[0], columns[1], bounds, cut, starts, order, edge_at, offsets, pairs, seen, end_of
+    edges = _number_edges(
+        row, column, bounds, cut, starts, order, latest_edge, offsets, pairs, listed_as, end_of
     )
     if edges < 0:
-        raise SteinGenError(ACROSS)
-    graphs = EdgeLists(
-        *map(torch.from_numpy, (np.diff(bounds), offsets, pairs[: 2 * edges].reshape(-1, 2)))
-    )
-    seen = seen[:edges]
-    directed, repeated = (
-        not ((seen & _FORWARD).all() and (seen & _BACKWARD).all()),
-        seen >= _REPEATED,
-    )
-    return Columns(
-        columns,
-        graphs,
-        torch.from_numpy(_ROLES[seen]) if directed else None,
-        torch.from_numpy(repeated) if repeated.any() else None,
-        end_of,
-    )
+        raise SteinGenError("an edge joins two different graphs of the batch")
+
+    pairs, listed_as = pairs[: 2 * edges].reshape(-1, 2), listed_as[:edges]
+    graphs = EdgeLists(*map(torch.from_numpy, (np.diff(bounds), offsets, pairs)))
+    arcs, is_repeated = (listed_as | listed_as >> 2) & _BOTH_WAYS, listed_as >= _REPEATED
+    roles = None if (arcs == _BOTH_WAYS).all() else torch.from_numpy(_ROLES[arcs])
+    repeated = torch.from_numpy(is_repeated) if is_repeated.any() else None
+    return Columns(columns, ptr, graphs, roles, repeated, end_of)

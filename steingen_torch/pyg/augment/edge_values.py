@@ -10,9 +10,9 @@ from torch import Tensor
 from torch_geometric.data import Batch, Data
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.pyg.augment.splice import Unbatched
+from steingen_torch.pyg.augment.columns import Columns
 
-__all__ = ["carry_over", "check_fill", "edge_axes"]
+__all__ = ["batch_slices", "carry_over", "check_fill", "edge_axes"]
 
 _OF_EDGES = re.compile(r"(^|_)(edges?|bonds?)(?![a-z])|^(weight|e_id)$|[a-z]Edge")
 _NOT_OF_EDGES = re.compile(
@@ -21,6 +21,17 @@ _NOT_OF_EDGES = re.compile(
 _OF_VERTICES = re.compile(r"(^|_)(nodes?|vertex|atoms?|mask)(_|$)")
 _BY_CHANCE = 32  # up to so many arcs, another value may well have as many entries
 _ADVICE = "name the edge attributes with edge_attrs=, or use RewireEdges, which needs no guess"
+
+
+def batch_slices(data: Data, changed: dict[str, Tensor] | None = None) -> dict[str, Tensor]:
+    """Where each graph's part of each value starts in a Batch, after noting the ``changed`` ones.
+
+    PyG keeps this private. Where it is missing, the result is empty, as for a single graph.
+    """
+    slices = getattr(data, "_slice_dict", {})
+    if slices and changed:  # the caller's batch shares the dictionary, so it is not edited
+        slices = data._slice_dict = {key: changed.get(key, old) for key, old in slices.items()}
+    return slices
 
 
 def _axis(data: Data, key: str, arcs: int) -> int | None:
@@ -49,7 +60,7 @@ def _has_own_index(data: Data, key: str) -> bool:
     return any(key.startswith(before) and key.endswith(after) for before, after in affixes)
 
 
-def _is_symmetric(value: Any, axis: int, old: Unbatched) -> bool:
+def _is_symmetric(value: Any, axis: int, old: Columns) -> bool:
     """Whether both arcs of each edge have the same value, and some two edges do not."""
     rows = (
         value
@@ -59,14 +70,14 @@ def _is_symmetric(value: Any, axis: int, old: Unbatched) -> bool:
     seen: dict[int, Any] = {}
     agree = all(
         edge < 0 or seen.setdefault(edge, row) == row
-        for edge, row in zip(old.edge_of.tolist(), rows, strict=True)
+        for edge, row in zip((old.end_of >> 1).tolist(), rows, strict=True)
     )
     return agree and any(row != rows[0] for row in rows)
 
 
-def _guess(data: Data, key: str, axis: int, old: Unbatched) -> bool:
+def _guess(data: Data, key: str, axis: int, old: Columns) -> bool:
     """For a value whose name says nothing. A batch knows; otherwise the user hears of the guess."""
-    arcs, slices = old.edge_index.shape[1], getattr(data, "_slice_dict", None) or {}
+    arcs, slices = old.edge_index.shape[1], batch_slices(data)
     fits_others = arcs in (int(old.ptr[-1]), len(old.graphs))
     if len(old.graphs) > 1 and key in slices and not torch.equal(slices[key], slices["edge_index"]):
         return False
@@ -82,7 +93,7 @@ def _guess(data: Data, key: str, axis: int, old: Unbatched) -> bool:
     return follows
 
 
-def edge_axes(data: Data, old: Unbatched, named: Sequence[str] | None) -> dict[str, int]:
+def edge_axes(data: Data, old: Columns, named: Sequence[str] | None) -> dict[str, int]:
     """The keys that belong to the edges, each with the axis along which it does."""
     arcs, axes = old.edge_index.shape[1], {}
     for key in data.keys() if named is None else [*named, *{"e_id"}.intersection(data.keys())]:
