@@ -1,0 +1,1 @@
+"""The swap: two edges trade ends, so that every vertex keeps its degree."""

@@ -1,0 +1,84 @@
+"""Hand the swap's chains to its kernel, and share them among threads."""
+
+from functools import partial
+
+import numpy as np
+
+from steingen_torch.engines.conserving import clustering_weights
+from steingen_torch.engines.rules import Chains, Progress
+from steingen_torch.engines.runtime.threaded import Batch, flat, run_on_threads
+from steingen_torch.engines.swap.cpu_kernels.chains import Job, Workspace, run_swaps
+from steingen_torch.engines.swap.rule import FAR, SETTLING_SWEEPS, SwapRule
+from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.native.memory import aligned_zeros
+
+__all__ = ["run"]
+
+_ROW_WORDS, _ROW_WORDS_PER_SLOT = 2**20, 3  # the room for rows of bits is the larger of these
+_BYTES_PER_SLOT = 12 + 8 * _ROW_WORDS_PER_SLOT
+
+
+def _hub_degree(degrees: np.ndarray) -> int:
+    """The least degree at which there is room for a row for every vertex that has as many."""
+    room = max(_ROW_WORDS, _ROW_WORDS_PER_SLOT * int(degrees.sum())) // -(-len(degrees) // 64)
+    return 0 if room >= len(degrees) else int(np.partition(degrees, -room - 1)[-room - 1]) + 1
+
+
+def _job(rule: SwapRule, chains: Chains) -> Job:
+    sizes, slots = flat(chains.starts.sizes), 2 * flat(chains.starts.offsets)
+    vertices, degrees = sizes.cumsum() - sizes, rule.slots.degree.numpy()
+    hub_degrees = np.zeros_like(sizes)
+    for start in np.flatnonzero(sizes**2 > 64 * _ROW_WORDS):
+        hub_degrees[start] = _hub_degree(degrees[vertices[start] :][: sizes[start]])
+    forbidden, forbidden_offsets = flat(None), 0 * slots
+    if rule.forbidden is not None:
+        pairs, forbidden_offsets = rule.forbidden.pairs.long(), flat(rule.forbidden.offsets)
+        forbidden = flat(pairs[:, 0] << 32 | pairs[:, 1])
+        forbidden = forbidden[np.lexsort([forbidden, rule.forbidden.owners.numpy()])]
+    extras = (rule.slack, rule.cycles, rule.bins, rule.forbidden, rule.quotas)
+    weight = None if rule.slack is None else clustering_weights(rule.slots.degree.long())
+    return Job(
+        sizes=sizes,
+        vertex_offsets=vertices,
+        slot_offsets=slots,
+        **{name: flat(values, np.int32) for name, values in vars(rule.slots).items()},
+        walks=rule.walks,
+        is_classical=rule.walks == FAR and not rule.triangles and all(x is None for x in extras),
+        settles=rule.spare is not None and rule.quotas is None,
+        settling_sweeps=SETTLING_SWEEPS,
+        weight=flat(weight),
+        bounds=flat(rule.bounds(len(sizes))),
+        positions=flat(rule.positions),
+        dimensions=0 if rule.positions is None else rule.positions.shape[1],
+        bins=flat(rule.bins),
+        num_bins=0 if rule.bins is None else rule.bins.shape[1],
+        forbidden=forbidden,
+        forbidden_offsets=forbidden_offsets,
+        quotas=flat(rule.quotas),
+        hub_degrees=hub_degrees,
+        checkpoints=flat(chains.checkpoints),
+        records=chains.checkpoints.shape[1],
+    )
+
+
+def _run_task(job: Job, batch: Batch, control: np.ndarray) -> None:
+    starts = batch.start_of
+    n, slots = int(job.sizes[starts].max()), int(np.diff(job.slot_offsets)[starts].max())
+    width, has_hubs = -(-n // 64), job.hub_degrees[starts].any()
+    words = min(n * width, max(_ROW_WORDS + 2 * n, _ROW_WORDS_PER_SLOT * slots)) + width
+    space = Workspace(
+        neighbour=aligned_zeros(slots, np.int32),
+        partner=aligned_zeros(slots, np.int32),
+        end=aligned_zeros(slots, np.int32),
+        first_neighbour=np.empty(slots if len(job.quotas) else 0, np.int32),
+        rows=aligned_zeros(words, np.int64),
+        row_of=np.empty(n, np.int32) if has_hubs else None,
+        sums=aligned_zeros(8, np.int64),
+        control=control,
+    )
+    run_swaps(job, batch, space)
+
+
+def run(rule: SwapRule, chains: Chains, progress: Progress) -> EdgeLists:
+    needed = 2 * _BYTES_PER_SLOT * int(chains.starts.edge_counts.max())
+    return run_on_threads(chains, partial(_run_task, _job(rule, chains)), needed, progress)

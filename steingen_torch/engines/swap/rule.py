@@ -1,0 +1,87 @@
+"""What the engines of the swap are told, and how a step reads its random word.
+
+    a -- b          a    b
+    :         ->      ><        where : is a walk of 1 to 3 edges, or nothing
+    c -- d          c    d
+
+The word's high half picks the slot at a. The low half's last four bits pick the length of the
+walk; times each of ``STIRS``, it picks the three hops and then the slot at c. The same word undoes
+the swap, so the chain is uniform on what it reaches.
+
+Stored datasets are resumed with the constants here, so they must never change.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from steingen_torch.engines.conserving import ConservingRule
+from steingen_torch.engines.rules import Chains
+from steingen_torch.engines.swap.slots import Slots
+
+__all__ = [
+    "CLUSTERING",
+    "DEGREE_PRODUCTS",
+    "FAR",
+    "FOUR_CYCLES",
+    "FREE",
+    "MIXED",
+    "NEAR",
+    "SETTLING_SWEEPS",
+    "STIRS",
+    "TRIANGLES",
+    "UNSETTLED",
+    "SwapRule",
+]
+
+# Powers of a multiplier that Steele and Vigna (2022) found to spread 32-bit numbers evenly.
+STIRS = tuple(pow(0x915F77F5, power, 2**32) for power in (1, 2, 3, 4))
+SETTLING_SWEEPS = 16  # a chain has these to settle in, and as many steps as it took
+UNSETTLED = -1  # in place of each vertex of a graph that kept some spare triangles
+TRIANGLES, CLUSTERING, DEGREE_PRODUCTS, FOUR_CYCLES = range(4)  # the sums whose drift is bounded
+FREE = 2**62  # a bound that is never reached
+
+
+def _walks(*shares: int) -> int:
+    """Sixteen lengths of two bits each, given how many are 0 (a far step), 1, 2 and 3."""
+    lengths = [length for length, share in enumerate(shares) for _ in range(share)]
+    return sum(length << 2 * place for place, length in enumerate(lengths))
+
+
+FAR, MIXED, NEAR = _walks(16), _walks(4, 4, 4, 4), _walks(0, 5, 6, 5)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SwapRule(ConservingRule):
+    """``slots`` already holds the groups, the roles and the fixed edges.
+
+    The two bands of ``slack`` are the local clustering and the product of the degrees at each
+    edge. A chain may hold up to ``spare`` more triangles than its start. At its last checkpoint it
+    settles: it goes on with the swaps that add none, until it has none to spare.
+    """
+
+    slots: Slots
+    walks: int = MIXED
+    spare: Tensor | None = None  # int64 [G]
+    cycles: Tensor | None = None  # int64 [G, 2]: the least and the most four-cycles gained
+    positions: Tensor | None = None  # int64 [N, D], of each vertex
+    bins: Tensor | None = None  # int64 [G, K]: the longest squared length in each, rising
+
+    folder = "swap"
+
+    def bounds(self, count: int) -> Tensor:
+        """int64 [G, 2, 4], on the CPU: the least and the most that each sum may drift."""
+        bounds = torch.tensor([[-FREE], [FREE]]).repeat(count, 1, 4)
+        if self.triangles:
+            bounds[:, 0, TRIANGLES] = 0
+            bounds[:, 1, TRIANGLES] = 0 if self.spare is None else self.spare.cpu()
+        if self.slack is not None:
+            slack = self.slack[:, :2].cpu()
+            bounds[:, :, CLUSTERING:FOUR_CYCLES] = torch.stack([-slack, slack], dim=1)
+        if self.cycles is not None:
+            bounds[:, :, FOUR_CYCLES] = self.cycles.cpu()
+        return bounds
+
+    def obstacle(self, engine: str, chains: Chains) -> str | None:
+        return "the Triton engine has no kernel for the swap" if engine == "triton" else None
