@@ -10,9 +10,12 @@ from click.core import ParameterSource
 from steingen_torch.cli.options import STATISTICS, device_option, reading_options, take_read_options
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators import registry
+from steingen_torch.generators.conserving.keep import KEEPS, checked_keep
 from steingen_torch.io.toml import read_toml
 
 __all__ = ["generate"]
+
+_REPEATABLE = ("graph", "groups", "keep")
 
 
 class _Command(click.Command):
@@ -33,10 +36,10 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     for key, value in table.items():
         items = [str(item) for item in value] if isinstance(value, list) else [str(value)]
         if isinstance(value, dict) or (
-            isinstance(value, list) and key not in ("graph", "groups", "columns")
+            isinstance(value, list) and key not in (*_REPEATABLE, "columns")
         ):
             raise SteinGenError(f"{path}: {key} takes a single value")
-        ctx.default_map[key] = items if key in ("graph", "groups") else ",".join(items)
+        ctx.default_map[key] = items if key in _REPEATABLE else ",".join(items)
 
 
 def _steps(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
@@ -75,6 +78,18 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     type=click.Choice(list(registry.METHODS), case_sensitive=False),
     default="steingen",
     help="The generator. conserved is the one for real networks; steingen is the paper's.",
+)
+@click.option(
+    "--keep",
+    metavar="NAME,...",
+    multiple=True,
+    callback=lambda _, __, names: checked_keep(names or None),
+    help=f"Swap edges, and keep these: {', '.join(KEEPS)}. It implies --method conserved.",
+)
+@click.option(
+    "--edge-groups",
+    metavar="ATTRIBUTE",
+    help="With --keep: keep each vertex's degree in each value of this edge attribute.",
 )
 @click.option(
     "--statistics",
@@ -172,6 +187,8 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     options = {name: value for name in registry.OPTIONS if (value := given.pop(name)) is not None}
     if options.get("tolerance") == math.inf:
         options["tolerance"] = None
+    if not named and "keep" in options:
+        method, named = "conserved", True
     request = Request(
         None,
         graph,

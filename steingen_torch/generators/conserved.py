@@ -1,5 +1,6 @@
 """ConservedSteinGen: every sample has the observed statistics, and nothing is fitted."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -7,8 +8,11 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, check_choice, check_flag, check_number
 from steingen_torch.generators.conserving.constraints import checked_pairs, vertex_groups
+from steingen_torch.generators.conserving.keep import checked_keep
+from steingen_torch.generators.conserving.kinds import edge_labels
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.shift import ShiftSampler
+from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.generators.core.base import State, fitted
 from steingen_torch.generators.core.chains import ChainGenerator
 from steingen_torch.graphs.devices import CPU
@@ -23,11 +27,11 @@ _BYTES_PER_EDGE = 100  # or per vertex: for one chain, with its sorted result
 
 
 class ConservedSteinGen(ChainGenerator[ConservingSampler]):
-    """Samples with exactly the observed edges, degree distribution and triangles.
+    """Samples with exactly the observed edges, degrees and triangles.
 
-    A step takes an edge out, and moves one of its ends to a vertex that had the same degree and as
-    many common neighbours. Which vertex has which degree changes. A directed graph stays directed,
-    declared sides are kept, and edge attributes travel with their edges.
+    With ``keep``, a step is a swap: two edges trade ends, and every vertex keeps its own degree.
+    Without it, a step is a shift: one end of an edge moves, and vertices trade degrees. A directed
+    graph stays directed, declared sides are kept, and edge attributes travel with their edges.
 
     Args:
         graph: The observed graph: a PyG ``Data``, a networkx graph, a matrix or a path. With a
@@ -42,16 +46,25 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             assortativity, absolutely. ``None`` lets both go. (default: 0.02)
         fixed: Edges that never move, as vertex numbers [2, k]. (default: ``None``)
         forbidden: Pairs that no edge moves to, likewise. (default: ``None``)
+        keep: One name or several. ``"degrees"`` is each vertex's degree in each kind of edge, and
+            every other name implies it. ``"components"`` is the vertices of each connected
+            component. (default: ``None``)
+        edge_groups: With ``keep``, more kinds of edge than direction and sign: the name of an edge
+            attribute, or a label or one-hot row for each edge as the graph lists them.
+            (default: ``None``)
         bipartite: Whether to find and keep two sides that the graph does not declare.
             (default: ``False``)
         state: The ``state_dict()`` of an earlier generator, with its communities.
             (default: ``None``)
 
     Example:
-        >>> graphs = sg.ConservedSteinGen("karate", groups="club").sample(100, seed=0)
-        >>> graphs.sum((1, 2)).unique() // 2
-        tensor([78])
+        >>> graphs = sg.ConservedSteinGen("karate", keep="components").sample(100, seed=0)
+        >>> graphs[:, 0].sum(1).unique()  # the degree of vertex 0
+        tensor([16])
     """
+
+    _keep: list[str] | None = None  # as in older pickles
+    _edge_groups: Tensor | None = None
 
     def __init__(
         self,
@@ -63,6 +76,8 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         fixed: Any = None,
         forbidden: Any = None,
         *,
+        keep: str | Sequence[str] | None = None,
+        edge_groups: Any = None,
         bipartite: bool = False,
         state: State | None = None,
     ) -> None:
@@ -73,6 +88,9 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             None if tolerance is None else check_number("tolerance", tolerance, 0, 1e6)
         )
         check_flag("communities", communities)
+        self._keep = checked_keep(keep)
+        if edge_groups is not None and keep is None:
+            raise SteinGenError("edge_groups needs keep, such as keep='degrees'")
         self._observed = as_graphs(graph, keep=True)
         sizes = [each.num_nodes for each in self._observed]
         self.num_nodes, edges = max(sizes), sum(each.num_edges for each in self._observed)
@@ -83,6 +101,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         self._fixed = checked_pairs("fixed", fixed, min(sizes))
         self._forbidden = checked_pairs("forbidden", forbidden, min(sizes))
         self._groups = vertex_groups(self._observed, groups, check_flag("bipartite", bipartite))
+        self._edge_groups = edge_labels(graph, self._observed, edge_groups)
         self._communities = self._find_communities(state) if communities else None
         self._lengths: dict[int, int] = {}
         self._sampler.constraints()  # which refuses a fixed pair that is no edge
@@ -115,10 +134,11 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
 
     def __repr__(self) -> str:
         shown: dict[str, Any] = {"num_nodes": self.num_nodes} | self._sampler.parameters
-        shown["groups"] = None if self._groups is None else len(self._groups.unique())
-        shown |= {
-            key: shown[key].shape[1] for key in ("fixed", "forbidden") if shown[key] is not None
-        }
+        for key, value in shown.items():
+            if isinstance(value, Tensor):  # the number of pairs, or of labels
+                shown[key] = (
+                    value.shape[1] if key in ("fixed", "forbidden") else len(value.unique())
+                )
         shown |= {"directed": True} if self._sampler.starts.directed else {}
         return f"ConservedSteinGen({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
@@ -129,7 +149,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         return torch.cat([detect_communities(stack([graph]))[0][0] for graph in self._observed])
 
     def _new_sampler(self) -> ConservingSampler:
-        parameters = {
+        parameters: dict[str, Any] = {
             "statistics": self._statistics,
             "groups": self._groups,
             "communities": self._communities is not None,
@@ -137,5 +157,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             "fixed": self._fixed,
             "forbidden": self._forbidden,
         }
+        of_swap = {"keep": self._keep, "edge_groups": self._edge_groups}
+        parameters |= {name: value for name, value in of_swap.items() if value is not None}
         stored = (self.num_nodes, self._observed, parameters, self.state_dict())
-        return ShiftSampler("conserved", *stored, self._lengths)
+        return (SwapSampler if self._keep else ShiftSampler)("conserved", *stored, self._lengths)

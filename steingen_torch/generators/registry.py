@@ -36,7 +36,15 @@ class Method(NamedTuple):
 
 
 _TABLE = ("statistics", "reestimate_every", "groups")
-_CONSERVED = ("statistics", "groups", "communities", "tolerance", "bipartite")
+_CONSERVED = (
+    "statistics",
+    "groups",
+    "communities",
+    "tolerance",
+    "bipartite",
+    "keep",
+    "edge_groups",
+)
 METHODS = {
     "steingen": Method("SteinGen", "steingen:SteinGen", _TABLE, {}, True),
     "nr": Method(

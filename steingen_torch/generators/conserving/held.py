@@ -10,12 +10,14 @@ __all__ = ["held"]
 
 def held(parameters: Mapping[str, Any], directed: bool) -> Held:
     exact, banded = ["edges", "density"], []
-    if directed:
-        exact += ["arcs", "mutual_pairs", "reciprocity"]
-    else:
-        exact += ["two_stars", "max_degree", "degree_tv"]
+    keep = parameters.get("keep") or ()
+    knows_degrees = bool(keep) or not directed  # the shift holds each role's degrees on their own
+    exact += ["arcs", "mutual_pairs", "reciprocity"] * directed
+    exact += ["two_stars", "max_degree", "degree_tv"] * knows_degrees
+    exact += ["own_degrees", "signed_degrees"] * bool(keep)
+    exact += ["largest_component"] * ("components" in keep)
     if parameters["statistics"] == "E2ST":
-        exact += ["triangles"] if directed else ["triangles", "transitivity"]
+        exact += ["triangles", "transitivity"] if knows_degrees else ["triangles"]
     if parameters["tolerance"] is not None:
-        banded += ["mean_local_clustering", "two_stars" if directed else "assortativity"]
+        banded += ["mean_local_clustering", "assortativity" if knows_degrees else "two_stars"]
     return Held(tuple(exact), tuple(banded), parameters["groups"])

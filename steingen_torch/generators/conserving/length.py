@@ -9,7 +9,7 @@ import numpy as np
 
 from steingen_torch.engines import conserving
 
-__all__ = ["Pilots", "default_length", "longest"]
+__all__ = ["Pilots", "longest", "shift_length", "swap_length"]
 
 # The observed edges that some pilot chains keep in all, after each of these numbers of steps.
 Pilots = Callable[[int, list[int]], np.ndarray]
@@ -18,17 +18,18 @@ _STAGES = ((20, 4096, 1), (256, 320, 2))  # sweeps; edges in all pilots; a margi
 _RUNGS = [first << octave for octave in range(8) for first in (4, 5, 6, 7)]  # in quarter sweeps
 _LEVEL = 40  # the overlap is level once all but one part in this many of its fall is done
 _NOTHING_LEFT = 25  # or once one edge in this many remains
+_SWAP_SWEEPS, _SWAP_STEPS, _SWAP_LEVEL = 256, 2**23, 30
 
 
 def longest(num_nodes: int, edges: int) -> int:
-    """The cap on the default length, in steps."""
+    """The cap on the shift's default length, in steps."""
     sweep = 2 * edges
     if num_nodes <= conserving.SMALL:
         return min(1024 * sweep, max(2**23, 64 * sweep))
     return min(1024 * sweep, max(2**21, 64 * sweep), max(2**27, 4 * sweep))
 
 
-def default_length(num_nodes: int, edges: int, run_pilots: Pilots) -> int:
+def shift_length(num_nodes: int, edges: int, run_pilots: Pilots) -> int:
     if edges == 0:
         return 0
     cap, reached = longest(num_nodes, edges), 0
@@ -36,7 +37,7 @@ def default_length(num_nodes: int, edges: int, run_pilots: Pilots) -> int:
         horizon = min(2 * edges * sweeps, cap // 3)
         if horizon < max(2 * reached, 2 * edges * _STAGES[0][0]):
             break
-        marks = [mark for rung in _RUNGS if (mark := rung * edges // 2) < horizon] + [horizon]
+        marks = _marks(edges, horizon)
         pilots, reached = min(-(-pilot_edges // edges), 256), horizon
         level = _level_at(run_pilots(pilots, marks), marks, pilots * edges)
         if level is not None:
@@ -54,3 +55,25 @@ def _level_at(kept: np.ndarray, marks: list[int], total: int) -> int | None:
         if 5 * mark <= 2 * marks[-1] and _LEVEL * (4 * here - 3 * final) <= 3 * (4 * total - final):
             return mark
     return None
+
+
+def swap_length(edges: int, run_pilots: Pilots) -> int:
+    """Until all but a small part of the fall in overlap that 256 sweeps would bring is done."""
+    if edges == 0:
+        return 0
+    sweep = 2 * edges
+    horizon = min(_SWAP_SWEEPS * sweep, _SWAP_STEPS)
+    if horizon < 32 * sweep:  # pilots would cost as much as a sample, and tell little
+        return min(max(horizon, 12 * sweep), max(2**27, 4 * sweep))
+    marks, pilots = _marks(edges, horizon), min(-(-2048 // edges), 16)
+    kept = run_pilots(pilots, marks).tolist()
+    final = sum(kept[-3:])
+    for at, mark in enumerate(marks[1:-1], 1):
+        if _SWAP_LEVEL * (sum(kept[at - 1 : at + 2]) - final) <= 3 * pilots * edges - final:
+            # Overlap is the first thing to level off, and on a tiny graph it is mostly noise.
+            return max(mark, 10 * sweep + 2**13)
+    return horizon
+
+
+def _marks(edges: int, horizon: int) -> list[int]:
+    return [mark for rung in _RUNGS if (mark := rung * edges // 2) < horizon] + [horizon]

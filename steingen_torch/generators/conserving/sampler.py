@@ -15,8 +15,9 @@ from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.stream import chain_keys
 from steingen_torch.errors import warn
-from steingen_torch.generators.conserving.constraints import fixed_edges
+from steingen_torch.generators.conserving.constraints import fixed_edges, vertex_groups
 from steingen_torch.generators.conserving.length import Pilots
+from steingen_torch.generators.conserving.remedies import ways_to_hasten, why_frozen
 from steingen_torch.generators.core.chains import ChainSampler
 from steingen_torch.generators.core.health import is_slow
 from steingen_torch.generators.core.sampler import Run
@@ -32,6 +33,7 @@ __all__ = ["ConservingSampler"]
 _PROBE_SWEEPS, _PROBED_EDGES = 64, 2**18  # a larger graph is judged by its samples alone
 _JUDGED_SWEEPS = 16
 _WATCHED = 64  # samples of each batch
+_TRIAL = Run(0, None, CPU, "auto", 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +99,7 @@ class ConservingSampler(ChainSampler):
         return self.lengths[source]
 
     def _run_pilots(self, source: int, count: int, marks: list[int]) -> np.ndarray:
-        records = run_chains(
-            self.rule, self._trial_chains(torch.full((count,), source), marks), CPU
-        )
+        records = self.move(self._trial_chains(torch.full((count,), source), marks), _TRIAL)
         kept = shared_edges(sort_edges(records), self.starts[source : source + 1])
         return kept.view(count, -1).sum(0).numpy()
 
@@ -115,9 +115,13 @@ class ConservingSampler(ChainSampler):
     def record(self, indices: Tensor, marks: list[int], run: Run) -> EdgeLists:
         return self.advance(self.chains(indices, run.seed, marks), run)
 
+    def move(self, chains: Chains, run: Run) -> EdgeLists:
+        """Row e of each graph is where edge e of its start now lies."""
+        return run_chains(self.rule, chains, run.device, run.engine, run.progress)
+
     def advance(self, chains: Chains, run: Run) -> EdgeLists:
         """Sorted graphs, whose edges have the direction and the origin of the edges they were."""
-        graphs = sort_edges(run_chains(self.rule, chains, run.device, run.engine, run.progress))
+        graphs = sort_edges(self.move(chains, run))
         if self.rule.roles is not None and graphs.origins is not None:
             sources = chains.start_of.repeat_interleave(chains.checkpoints.shape[1])
             ends = 2 * self.starts.offsets[sources].to(run.device)[graphs.owners] + graphs.origins
@@ -136,31 +140,40 @@ class ConservingSampler(ChainSampler):
         moved = after.owners[(after.pairs != self.starts.pairs).any(1)]
         return torch.bincount(moved, minlength=len(sources)) == 0
 
+    def trial_overlap(self, steps: int) -> float:
+        """The share of their edges that a few chains keep."""
+        sources = torch.arange(min(max(1024 // (self.typical_edges + 1), 1), 16)) % len(self.starts)
+        graphs = sort_edges(self.move(self._trial_chains(sources, [steps]), _TRIAL))
+        return int(shared_edges(graphs, self.starts[sources]).sum()) / max(len(graphs.pairs), 1)
+
+    @cached_property
+    def chance(self) -> Tensor:
+        """For each graph: the share of its edges that a sample would keep by chance alone."""
+        return self.starts.edge_counts / num_pairs(self.starts.sizes)
+
     def with_options(self, **options: Any) -> Self:
         state = self.state if options.get("communities", True) else {}
         return replace(self, parameters=self.parameters | options, state=state, lengths={})
 
-    def looser(self) -> Iterator[tuple[str, Self]]:
+    def looser(self) -> Iterator[tuple[str, "ConservingSampler"]]:
         """What the user could give up, each with the sampler that would result."""
-        if self.classes is not None:
-            text = "no communities" if self.state else "fewer groups"
-            yield text, self.with_options(groups=None, communities=False)
-        if self.parameters["tolerance"] is not None:
+        given, sides = self.parameters, vertex_groups(self.observed, None, False)
+        if given["communities"]:
+            yield "no communities", self.with_options(communities=False)
+        if given["groups"] is not None and (sides is None or not given["groups"].equal(sides)):
+            yield "fewer groups", self.with_options(groups=sides)
+        if given["fixed"] is not None or given["forbidden"] is not None:
+            yield "fewer fixed or forbidden pairs", self.with_options(fixed=None, forbidden=None)
+        if given["tolerance"] is not None:
             yield "a larger tolerance", self.with_options(tolerance=None)
-        if self.parameters["statistics"] == "E2ST":
-            free = self.with_options(statistics="E2S", tolerance=None)
-            yield "statistics='E2S' with tolerance=None", free
+        if given["statistics"] == "E2ST":
+            text = "statistics='E2S'" + " with tolerance=None" * (given["tolerance"] is not None)
+            yield text, self.with_options(statistics="E2S", tolerance=None)
 
     @cached_property
     def objection(self) -> str | None:
-        if self.typical_edges <= _PROBED_EDGES and (stuck := int(self.stuck.sum())):
-            scope = f" for {stuck} of the {len(self.starts)} graphs" * (len(self.starts) > 1)
-            freeing = [text for text, other in self.looser() if other.stuck.sum() < stuck]
-            freeing.append("AnchoredSteinGen, which lets the counts vary a little")
-            return (
-                f"the chain is frozen{scope}: no edge can move without changing what is kept, so "
-                f"each sample is a copy; try {', or '.join(freeing)}"
-            )
+        if self.typical_edges <= _PROBED_EDGES and self.stuck.any():
+            return why_frozen(self)
         groups: list[Any] = self.classes or [None] * len(self.observed)
         if all(map(loses_sides, self.observed, groups)):
             return (
@@ -170,29 +183,33 @@ class ConservingSampler(ChainSampler):
         return None
 
     def watch(self, graphs: EdgeLists, indices: Tensor, run: Run) -> Tensor:
-        """[k, 2]: the share of the movable edges that is kept, and what chance would keep."""
+        """[k, 3]: the share of the movable edges that is kept, that of chance, and the steps."""
         count = min(len(graphs), _WATCHED, max(2**20 // (self.typical_edges + 1), 1))
         sources = indices[:count].cpu() % len(self.starts)
         starts, fixed = self.starts[sources], torch.zeros_like(sources)
         if self.rule.fixed is not None:
-            fixed = torch.bincount(self.starts.owners[self.rule.fixed], minlength=len(self.starts))[
-                sources
-            ]
+            owners = self.starts.owners[self.rule.fixed]
+            fixed = torch.bincount(owners, minlength=len(self.starts))[sources]
         movable = starts.edge_counts - fixed
         overlap = (shared_edges(graphs[:count].to("cpu"), starts) - fixed) / movable
         # A run that the user cut short is meant to stay close; a frozen one had its warning.
-        judged = movable > 0
+        judged, is_probed = movable > 0, self.typical_edges <= _PROBED_EDGES
         if run.steps is not None and is_slow(float(overlap.nanmean()), 0):
-            is_default = self.typical_edges <= _PROBED_EDGES and run.steps >= self.length(0)
+            is_default = is_probed and run.steps >= self.length(0)
             judged &= is_default | (run.steps >= 2 * _JUDGED_SWEEPS * starts.edge_counts)
-        if self.typical_edges <= _PROBED_EDGES:
+        if is_probed:
             judged &= ~self.stuck[sources]
-        return torch.stack([overlap, movable / (num_pairs(starts.sizes) - fixed)], dim=1)[judged]
+        steps = torch.full_like(overlap, self.length(0) if run.steps is None else run.steps)
+        return torch.stack([overlap, self.chance[sources], steps], dim=1)[judged]
 
     def warn_after(self, watched: Tensor) -> None:
-        overlap, chance = watched.mean(0).tolist()
+        overlap, chance, steps = watched.double().mean(0).tolist()
         if is_slow(overlap, chance):
-            warn(
-                f"the chain is slow: samples keep {overlap:.0%} of the observed edges; "
-                f"try {', or '.join(['more steps', *dict(self.looser())])}"
-            )
+            if steps not in self._ways_to_hasten:
+                self._ways_to_hasten[steps] = ways_to_hasten(self, round(steps))
+            advice = self._ways_to_hasten[steps]
+            warn(f"the chain is slow: samples keep {overlap:.0%} of the observed edges; {advice}")
+
+    @cached_property
+    def _ways_to_hasten(self) -> dict[float, str]:
+        return {}

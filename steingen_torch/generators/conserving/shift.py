@@ -1,13 +1,15 @@
 """The sampler of the shift, which ConservedSteinGen runs unless it is told what to ``keep``."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import torch
 
 from steingen_torch.engines.conserving import ConservingRule
 from steingen_torch.generators.conserving.bands import band_slack
-from steingen_torch.generators.conserving.length import Pilots, default_length
+from steingen_torch.generators.conserving.length import Pilots, shift_length
 from steingen_torch.generators.conserving.sampler import ConservingSampler
+from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.graphs.graph import Graph
 
 __all__ = ["ShiftSampler"]
@@ -22,4 +24,10 @@ class ShiftSampler(ConservingSampler):
         return ConservingRule(**self.constraints(), slack=torch.tensor(slack))
 
     def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
-        return default_length(graph.num_nodes, graph.num_edges, run_pilots)
+        return shift_length(graph.num_nodes, graph.num_edges, run_pilots)
+
+    def looser(self) -> Iterator[tuple[str, ConservingSampler]]:
+        parameters = self.parameters | {"keep": ["degrees"]}
+        swap = SwapSampler(self.method, self.num_nodes, self.observed, parameters, self.state)
+        yield "keep='degrees' (--keep degrees)", swap
+        yield from super().looser()
