@@ -6,6 +6,7 @@ from typing import Any
 
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, suggestion
 from steingen_torch.evaluation.stein.kernels import KERNELS
+from steingen_torch.generators.conserving.keep import checked_keep
 from steingen_torch.generators.registry import METHODS, OPTIONS, check_options
 from steingen_torch.io.networks import DOWNLOADS
 from steingen_torch.io.toml import check_keys, read_toml
@@ -56,11 +57,14 @@ class Entry:
         method = check_choice(
             f"{path}: a method", table.pop("method", None), [*METHODS, TRUE_MODEL]
         )
-        label = str(
-            table.pop("label", METHODS[method].label if method in METHODS else "true model")
-        )
+        label = METHODS[method].label if method in METHODS else "true model"
+        # A number to keep asks for a selection, and names to keep are the generator's option.
+        names = checked_keep(table["keep"]) if isinstance(table.get("keep"), str | list) else None
+        label = str(table.pop("label", f"{label}, keep {' and '.join(names)}" if names else label))
         numbers = {
-            key: check_integer(f"{path}: {key}", table.pop(key)) for key in counts if key in table
+            key: check_integer(f"{path}: {key}", table.pop(key))
+            for key in counts
+            if key in table and not (key == "keep" and names)
         }
         check_options(method, table)
         return cls(method, label, table, **numbers)
