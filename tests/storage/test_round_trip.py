@@ -208,6 +208,16 @@ def test_a_plain_graph_needs_no_warning(kind, steingen):
     assert exported(steingen, nx.petersen_graph(), kind) == (0, "")
 
 
+def test_a_first_edge_of_words_is_not_taken_for_a_header(steingen):
+    assert exported(steingen, nx.Graph([("Bob", "Gil"), ("Dee", "Hal")]), "edgelist") == (0, "")
+    assert sg.read_graph("out/S/sample-000001.edgelist").vertex_names == [
+        "Bob",
+        "Gil",
+        "Dee",
+        "Hal",
+    ]
+
+
 def test_an_accent_in_a_value_marks_the_table_as_utf8(steingen):
     assert exported(steingen, nx.Graph([(0, 1, {"city": "Zürich"})]), "csv", 1) == (0, "")
     assert Path("out/S").read_text("utf-8") == '\ufeffsample,source,target,city\n0,0,1,"Zürich"\n'

@@ -54,6 +54,7 @@ def _as_fields(source: Graph) -> Graph:
 
 
 def write_edge_lists(content: Content, path: Path) -> Content:
+    has_words = any(type(name) is not int for source in content.sources for name in source.labels)
     content = content.keeping(nothing, are_scalars).with_text_names().listing_edges_once()
     as_fields = content.changing(_as_fields)
     path.mkdir()
@@ -63,9 +64,9 @@ def write_edge_lists(content: Content, path: Path) -> Content:
     for number, graph, source in as_fields.each():
         titles = list(source.edge_attributes or {})
         with open(path / f"sample-{number:06d}.edgelist", "w", encoding="utf-8") as stream:
-            if graph.directed:
+            if len(graph.pairs) and graph.directed:
                 stream.write("# Directed graph\n")
-            if titles:
+            if len(graph.pairs) and (titles or has_words):  # a first edge could pass for a header
                 stream.write("\t".join(["# source", "target", *titles]) + "\n")
             for _, *fields in edge_rows(number, graph, source, titles):
                 stream.writelines("\t".join(row) + "\n" for row in zip(*fields, strict=True))
