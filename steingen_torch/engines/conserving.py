@@ -15,26 +15,38 @@ from torch import Tensor
 from steingen_torch.engines.rules import Chains, Rule
 from steingen_torch.graphs.edge_lists import EdgeLists
 
-__all__ = ["BANDS", "CLASS_DRAWS", "SMALL", "WALK", "ConservingRule", "clustering_weights"]
+__all__ = [
+    "BANDS",
+    "CLASS_DRAWS",
+    "CLUSTERING",
+    "DEGREE_PRODUCT",
+    "MUTUAL_IN",
+    "MUTUAL_OUT",
+    "OUT_IN",
+    "SMALL",
+    "WALK",
+    "ConservingRule",
+    "clustering_weights",
+]
 
 SMALL = 512  # vertices; up to here a step looks at every candidate, and beyond it proposes one
 WALK = 256  # a proposal walks a neighbour list or a class only if it is shorter than this
 CLASS_DRAWS = 8  # one proposal in this many ignores the common neighbours, so that none is stuck
-BANDS = 4
 _CLUSTERING_BITS = 38  # their sum over 2^24 vertices fits a word
+
+# A band is a sum that may drift from its first value by at most its slack. These are its columns.
+BANDS = 4
+CLUSTERING = 0  # over vertices, of the local clustering
+DEGREE_PRODUCT = 1  # if undirected: over edges, of the product of the two ends' degrees
+MUTUAL_OUT, MUTUAL_IN, OUT_IN = 1, 2, 3  # if directed: over vertices, of their two degrees' product
 
 
 @dataclass(frozen=True, eq=False)
 class ConservingRule(Rule):
-    """Each tensor describes the G starts of the chains, one after another.
-
-    A band is a sum that may drift from its first value by ``slack``, at most. Band 0 is the local
-    clustering. In an undirected graph, band 1 is the product of the degrees at each edge. In a
-    directed one, band a + b is the product of each vertex's degrees in the roles a and b.
-    """
+    """Each tensor describes the G starts of the chains, one after another."""
 
     triangles: bool = True  # whether a candidate needs as many common neighbours
-    roles: Tensor | None = None  # int8 [M, 2], if directed: an end is 0 mutual, 1 out or 2 in
+    roles: Tensor | None = None  # int8 [M, 2], if directed: an end is MUTUAL, OUT or IN
     fixed: Tensor | None = None  # bool [M]: edges that never move
     forbidden: EdgeLists | None = None  # pairs that are never candidates
     slack: Tensor | None = None  # int64 [G, BANDS]

@@ -183,9 +183,8 @@ def gkss_test(
     alpha, seed = check_number("alpha", alpha, 1e-12, 1 - 1e-12), resolve_seed(seed)
     design = Design.choose(batch.num_nodes, kernel, levels, pairs)
     if not isinstance(null, Null):
-        null = draw_null(
-            model, check_integer("null", null, least=1), seed, batch.device, kernel, levels, pairs
-        )
+        count = check_integer("null", null, least=1)
+        null = draw_null(model, count, seed, batch.device, kernel, levels, pairs)
     null.check_serves(judge, design)
     if not null.problem and (1 + two_sided) / (1 + len(null.statistics)) > alpha:
         warn(
@@ -195,13 +194,8 @@ def gkss_test(
     p_values = _p_values(statistics, null.statistics, two_sided)
     rejected = False
     if judge.observed:
-        own = stein_statistics(
-            stack(judge.observed[:_OBSERVED_TESTED]).to(batch.device),
-            judge,
-            design,
-            seed,
-            len(batch),
-        )
+        observed = stack(judge.observed[:_OBSERVED_TESTED]).to(batch.device)
+        own = stein_statistics(observed, judge, design, seed, len(batch))
         rejected = bool(_p_values(own, null.statistics, two_sided).median() <= alpha)
     result = SteinTest(statistics, p_values, p_values <= alpha, alpha, two_sided, null, rejected)
     if result.problem:
@@ -224,6 +218,5 @@ def agrasst_test(
 
     To judge any generator, turn it round: ``agrasst_test(observed_graph, its_samples)``.
     """
-    return gkss_test(
-        graphs, SteinGen(observed, statistics, reestimate_every=None), alpha, **options
-    )
+    model = SteinGen(observed, statistics, reestimate_every=None)
+    return gkss_test(graphs, model, alpha, **options)

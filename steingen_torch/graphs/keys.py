@@ -139,9 +139,8 @@ def _by_degree_class(
         histogram = np.bincount(members, minlength=1)
         ordered = np.convolve(histogram, histogram)
         ordered[::2] -= histogram
-        return _part(
-            _encode(0, same_group, np.arange(len(ordered))), sign * ordered // 2, 0 * ordered
-        )
+        codes = _encode(0, same_group, np.arange(len(ordered)))
+        return _part(codes, sign * ordered // 2, 0 * ordered)
 
     for start, stop in pairwise(starts):
         yield pairs_among(degrees[start:stop], 0, 1)

@@ -20,6 +20,7 @@ from steingen_torch.engines.rules import (
     Rule,
 )
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
+from steingen_torch.graphs.measures.census import census
 from steingen_torch.native.threads import run_tasks, split_evenly
 
 __all__ = ["bytes_per_thread", "run", "suits_sparse_kernel"]
@@ -60,15 +61,12 @@ def run(rule: Rule, chains: Chains, progress: Progress) -> EdgeLists:
     work = steps + int((job.sizes[job.start_of] ** 2).sum()) // 64
     largest = int(job.sizes[job.start_of[on_rows]].max(initial=1))
     most = _TASK_BYTES // (8 * _row_words(max(largest, 1)) * job.records)
-    tasks = [
-        partial(job.on_bit_rows, on_rows[part]) for part in split_evenly(len(on_rows), work, most)
-    ]
+    shares = split_evenly(len(on_rows), work, most)
+    tasks = [partial(job.on_bit_rows, on_rows[share]) for share in shares]
     tasks += [partial(job.on_lists, chain) for chain in on_lists]
     parts = run_tasks(tasks, work, lambda done: progress(done * len(chains) / max(steps, 1)))
 
-    counts, pairs = (
-        torch.from_numpy(np.concatenate(column)) for column in zip(*parts, strict=True)
-    )
+    counts, pairs = (torch.from_numpy(np.concatenate(each)) for each in zip(*parts, strict=True))
     sizes = torch.from_numpy(job.sizes[job.start_of[order]].repeat(job.records))
     graphs = EdgeLists(sizes, offsets_of(counts), pairs)
     if len(on_rows) and len(on_lists):
@@ -84,13 +82,12 @@ class _Job:
     def __init__(self, rule: Rule, chains: Chains) -> None:
         starts = chains.starts
         self.rule = rule
-        self.sizes, self.edge_offsets, self.pairs, self.start_of, self.keys, self.checkpoints = (
-            tensor.contiguous().numpy()
-            for tensor in (
-                *(starts.sizes, starts.offsets, starts.pairs),
-                *(chains.start_of, chains.keys, chains.checkpoints),
-            )
-        )
+        self.sizes = starts.sizes.contiguous().numpy()
+        self.edge_offsets = starts.offsets.contiguous().numpy()
+        self.pairs = starts.pairs.contiguous().numpy()
+        self.start_of = chains.start_of.contiguous().numpy()
+        self.keys = chains.keys.contiguous().numpy()
+        self.checkpoints = chains.checkpoints.contiguous().numpy()
         self.vertex_offsets = offsets_of(starts.sizes).numpy()
         self.groups = None if chains.groups is None else chains.groups.contiguous().numpy()
         self.records = self.checkpoints.shape[1]
@@ -98,6 +95,8 @@ class _Job:
             self.lookup = fixed.lookup_for(rule, starts.num_nodes)
         elif isinstance(rule, LiveTable):
             self.pooled = pooled_rows(rule)
+        else:
+            self.triangles = census(starts).triangles.ravel()
 
     def on_lists(self, chain: int, control: np.ndarray) -> _Part:
         assert isinstance(self.rule, LiveTable)
@@ -141,9 +140,8 @@ class _Job:
             dense = live_dense.dense_for(rule, self.pooled, n, grouped)
             live_dense.run_live_dense(batch, dense, None if live_dense.is_default(dense) else True)
         elif isinstance(rule, AnchoredRule):
-            anchored.run_anchored(
-                batch, anchored.anchors_for(rule), np.empty_like(batch.rows), new_places()
-            )
+            anchors = anchored.anchors_for(rule, self.triangles)
+            anchored.run_anchored(batch, anchors, np.empty_like(batch.rows), new_places())
         elif self.sizes.max() <= 64:
             fixed.run_one_word(batch, self.lookup)
         else:

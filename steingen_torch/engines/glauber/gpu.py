@@ -27,9 +27,8 @@ class Variant(NamedTuple):
 
     def probe(self, chains: Chains) -> Rule:
         if self.statistics is None:
-            weights = torch.tensor([[1.0], [0.1], [0.3], [0.02]]) * torch.linspace(
-                0.5, 1, self.size
-            )
+            scales = torch.tensor([[1.0], [0.1], [0.3], [0.02]])
+            weights = scales * torch.linspace(0.5, 1, self.size)
             return AnchoredRule(fixed_point(weights))
         if self.kind is LiveTable:
             return LiveTable(self.statistics, 3 if self.stale else 1)

@@ -24,6 +24,7 @@ _STEP_BITS = tl.constexpr(logistic.STEP_BITS)
 
 @triton.jit
 def hashed(key: tl.tensor, steps: tl.tensor) -> tl.tensor:
+    """Each step's random word: SplitMix64 of ``key + step * GOLDEN``."""
     word = key.to(tl.uint64) + steps.to(tl.uint64) * tl.full((), _GOLDEN, tl.uint64)
     word = (word ^ (word >> 30)) * tl.full((), _MIX_1, tl.uint64)
     word = (word ^ (word >> 27)) * tl.full((), _MIX_2, tl.uint64)
@@ -32,6 +33,7 @@ def hashed(key: tl.tensor, steps: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def draw(key: tl.tensor, steps: tl.tensor, size: tl.tensor) -> tuple[tl.tensor, ...]:
+    """Each step's pair i < j, and its uniform number of 32 bits."""
     word = hashed(key, steps)
     uniform = word.to(tl.uint32)
     scaled = (word >> 32) * size.to(tl.uint64)
@@ -44,6 +46,7 @@ def draw(key: tl.tensor, steps: tl.tensor, size: tl.tensor) -> tuple[tl.tensor, 
 
 @triton.jit
 def threshold(logits: tl.tensor, knots: tl.tensor, mask: tl.tensor) -> tl.tensor:
+    """``2^32 sigmoid(logit)``, interpolated between the knots."""
     shifted = (tl.minimum(tl.maximum(logits, -_LIMIT), _LIMIT) + _LIMIT).to(tl.int32)
     knot = shifted >> _STEP_BITS
     below = tl.load(knots + knot, mask=mask, other=0)

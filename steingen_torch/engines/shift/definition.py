@@ -1,4 +1,10 @@
-"""The conserving rule, as it is defined: an end moves to a vertex that leaves the key as it was."""
+"""The shift, as it is defined: one end of an edge moves from j to k.
+
+    j --- i     k    ->    j     i --- k
+
+Here k is in j's group and has one edge fewer, so the two trade degrees. To keep the triangles, k
+also has as many neighbours in common with i as j has. A move that would leave a band is refused.
+"""
 
 import torch
 from torch import Tensor
@@ -47,9 +53,8 @@ class ShiftChains:
         self.ends, self.roles = of_ends(starts.pairs), of_ends(rule.roles)
         self.fixed = None if rule.fixed is None else padded(rule.fixed, starts.offsets, of, edges)
         self.adjacency = starts[of].adjacency(n)
-        self.blocked = (self.vertex[:, None] == self.vertex) | (
-            self.vertex >= self.sizes[:, None, None]
-        )
+        is_padding = self.vertex >= self.sizes[:, None]
+        self.blocked = (self.vertex[:, None] == self.vertex) | is_padding[:, None]
         if rule.forbidden is not None:
             self.blocked |= rule.forbidden[of].adjacency(n)
         self.unmoved = self.is_end[:, ::2].clone()
@@ -59,7 +64,7 @@ class ShiftChains:
         self.groups = torch.zeros_like(self.adjacency[:, 0], dtype=torch.long)
         if chains.groups is not None:
             self.groups = padded(chains.groups, offsets_of(starts.sizes), of, n)
-        self.groups = self.groups.masked_fill(self.vertex >= self.sizes[:, None], -1)
+        self.groups = self.groups.masked_fill(is_padding, -1)
         self.degrees = self.ends.new_zeros(len(of), rule.num_roles, n)  # in each role
         self.degrees.flatten(1).scatter_add_(1, self.roles * n + self.ends, self.is_end.long())
         self.triangles = vertex_triangles(self.adjacency)
@@ -87,9 +92,8 @@ class ShiftChains:
         around_i = self.adjacency[chain, i] & ~at_j
         common = (self.adjacency & around_i[:, None, :]).sum(2)
         degrees = self.degrees[chain, role]
-        in_class = (self.groups == self.groups[chain, j, None]) & (
-            degrees == degrees[chain, j, None] - 1
-        )
+        in_group = self.groups == self.groups[chain, j, None]
+        in_class = in_group & (degrees == degrees[chain, j, None] - 1)
         candidates = in_class & ~around_i & ~self.blocked[chain, i]
         if self.rule.triangles:
             candidates &= common == common[chain, j, None]
@@ -121,20 +125,24 @@ class ShiftChains:
         by_place = self.places[chain, role].argsort(1)
         from_class = by_place[chain, _choose(in_class.gather(1, by_place), uniform)]
 
-        # A lottery finds a common neighbour m, and then a neighbour of m in the class.
-        tickets = halves(words(word[:, None], self.vertex + 1))[0] >> 1
+        # Pick a random common neighbour m, then a neighbour k of m in the class:
+        #     j --- i     k          j     i --- k
+        #      `--- m ---'     ->     `--- m ---'      (m stays joined to i)
+        # Each pick takes the lowest random priority, so that no engine's order of vertices matters.
+        priorities = halves(words(word[:, None], self.vertex + 1))[0] >> 1
         shared = around_i & self.adjacency[chain, j]
-        m = tickets.masked_fill(~shared, 2**31).argmin(1)
-        entrants = self.adjacency[chain, m] & in_class & ~around_i & ~at_i
-        winner = torch.where(entrants.any(1), tickets.masked_fill(~entrants, 2**31).argmin(1), j)
+        m = priorities.masked_fill(~shared, 2**31).argmin(1)
+        eligible = self.adjacency[chain, m] & in_class & ~around_i & ~at_i
+        k = torch.where(eligible.any(1), priorities.masked_fill(~eligible, 2**31).argmin(1), j)
         # Where both sets are too long to walk, it is any of m's ends, ranked by role and number.
         of_m = [(self.ends == m[:, None]) & (self.roles == r) & self.is_end for r in range(3)]
         any_end = _choose(torch.cat(of_m, dim=1), uniform) % self.ends.shape[1]
         walked = torch.minimum(self.adjacency[chain, m].sum(1), in_class.sum(1)) < conserving.WALK
-        through_m = torch.where(walked, winner, self.ends[chain, any_end ^ 1])
+        through_m = torch.where(walked, k, self.ends[chain, any_end ^ 1])
 
-        heads = (halves(mix(word))[1] * CLASS_DRAWS) >> 32 > 0
-        return torch.where(heads & shared.any(1) & self.rule.triangles, through_m, from_class)
+        tries_common = (halves(mix(word))[1] * CLASS_DRAWS) >> 32 > 0
+        uses_m = tries_common & shared.any(1) & self.rule.triangles
+        return torch.where(uses_m, through_m, from_class)
 
     def _move(
         self,
@@ -178,5 +186,6 @@ class ShiftChains:
         if self.rule.roles is None:
             sums.append((degrees.gather(1, ends) * self.is_end).unflatten(1, (-1, 2)).prod(2))
         else:
-            sums += [by_role[:, a] * by_role[:, b] for a, b in ((0, 1), (0, 2), (1, 2))]
+            mutual, out, into = by_role.unbind(1)
+            sums += [mutual * out, mutual * into, out * into]
         return torch.stack([terms.sum(1) for terms in sums], dim=1)

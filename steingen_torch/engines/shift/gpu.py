@@ -29,9 +29,8 @@ class Variant(NamedTuple):
     def of(cls, rule: ConservingRule, n: int) -> "Variant":
         restricted = rule.fixed is not None or rule.forbidden is not None
         width = max(2 ** (n - 1).bit_length(), 32)
-        return cls(
-            width, rule.triangles, rule.roles is not None, rule.slack is not None, restricted
-        )
+        directed, banded = rule.roles is not None, rule.slack is not None
+        return cls(width, rule.triangles, directed, banded, restricted)
 
     @property
     def size(self) -> int:

@@ -1,4 +1,6 @@
-"""The conserving rule on small graphs, fused: the lanes hold the vertices, and try them all.
+"""The shift on small graphs, fused: each lane holds vertices v, and tries them as the new end.
+
+    j --- i     v    ->    j     i --- v      (see definition.py for which v may be chosen)
 
 Each vertex's group, degrees and triangles live in registers, and so do the first 64 bits of its
 row. So up to 64 vertices, a step touches memory only for its edge and for the clustering weights.
@@ -13,6 +15,10 @@ from steingen_torch.engines.runtime.device_functions import at, hashed, popcount
 __all__ = ["shift_kernel"]
 
 _BANDS = tl.constexpr(conserving.BANDS)
+_CLUSTERING = tl.constexpr(conserving.CLUSTERING)
+_PRODUCT = tl.constexpr(conserving.DEGREE_PRODUCT)  # or MUTUAL_OUT, if directed
+_MUTUAL_IN = tl.constexpr(conserving.MUTUAL_IN)
+_OUT_IN = tl.constexpr(conserving.OUT_IN)
 
 
 @triton.jit
@@ -92,12 +98,11 @@ def shift_kernel(
     mutual = tl.load(degrees, mask=real, other=0).to(tl.int32)  # the only role, if undirected
     out = tl.load(degrees + n, mask=real & (ROLES > 1), other=0).to(tl.int32)
     into = tl.load(degrees + 2 * n, mask=real & (ROLES > 1), other=0).to(tl.int32)
-    drift_0, drift_1 = tl.load(drift), tl.load(drift + 1)
-    drift_2, drift_3 = tl.load(drift + 2), tl.load(drift + 3)
+    clustering, product = tl.load(drift + _CLUSTERING), tl.load(drift + _PRODUCT)
+    mutual_in, out_in = tl.load(drift + _MUTUAL_IN), tl.load(drift + _OUT_IN)
     step = tl.load(position + chain)
-    stop = tl.where(
-        count > 0, tl.minimum(tl.load(stops + chain), step + budget), tl.load(stops + chain)
-    )
+    stop = tl.load(stops + chain)
+    stop = tl.where(count > 0, tl.minimum(stop, step + budget), stop)
 
     while (step < stop) & (count > 0):
         word = hashed(key, step)
@@ -127,11 +132,10 @@ def shift_kernel(
             k = tl.sum((tl.cumsum(candidates.to(tl.int32), 0) <= rank).to(tl.int32), axis=0)
             shift = (v == k).to(tl.int32) - (v == j).to(tl.int32)
             new_mutual = mutual + tl.where(role == 0, shift, 0)
-            new_out, new_into = (
-                out + tl.where(role == 1, shift, 0),
-                into + tl.where(role == 2, shift, 0),
-            )
-            new_closed, new_0, new_1, new_2, new_3 = closed, drift_0, drift_1, drift_2, drift_3
+            new_out = out + tl.where(role == 1, shift, 0)
+            new_into = into + tl.where(role == 2, shift, 0)
+            new_closed, new_clustering, new_product = closed, clustering, product
+            new_mutual_in, new_out_in = mutual_in, out_in
             allowed = found > 0
             if BANDED:
                 around_j = _joined(low, high, rows, j, N) & (v != i)
@@ -141,20 +145,24 @@ def shift_kernel(
                 new_closed += tl.where((v == i) | (v == k), tl.sum(gained, axis=0), 0)
                 new_closed -= tl.where((v == i) | (v == j), tl.sum(lost, axis=0), 0)
                 after = _clustering(weights, new_mutual + new_out + new_into, new_closed)
-                new_0 += tl.sum(after - _clustering(weights, mutual + out + into, closed), axis=0)
+                before = _clustering(weights, mutual + out + into, closed)
+                new_clustering += tl.sum(after - before, axis=0)
                 if ROLES == 1:
-                    new_1 += tl.sum((around_k - around_j) * tl.minimum(mutual, new_mutual), axis=0)
+                    without_edge = tl.minimum(mutual, new_mutual)
+                    new_product += tl.sum((around_k - around_j) * without_edge, axis=0)
                 else:
-                    new_1 += tl.sum(new_mutual * new_out - mutual * out, axis=0)
-                    new_2 += tl.sum(new_mutual * new_into - mutual * into, axis=0)
-                    new_3 += tl.sum(new_out * new_into - out * into, axis=0)
-                allowed = (tl.abs(new_0) <= tl.load(slack)) & (tl.abs(new_1) <= tl.load(slack + 1))
-                allowed &= tl.abs(new_2) <= tl.load(slack + 2)
-                allowed &= tl.abs(new_3) <= tl.load(slack + 3)
+                    new_product += tl.sum(new_mutual * new_out - mutual * out, axis=0)
+                    new_mutual_in += tl.sum(new_mutual * new_into - mutual * into, axis=0)
+                    new_out_in += tl.sum(new_out * new_into - out * into, axis=0)
+                allowed = tl.abs(new_clustering) <= tl.load(slack + _CLUSTERING)
+                allowed &= tl.abs(new_product) <= tl.load(slack + _PRODUCT)
+                allowed &= tl.abs(new_mutual_in) <= tl.load(slack + _MUTUAL_IN)
+                allowed &= tl.abs(new_out_in) <= tl.load(slack + _OUT_IN)
 
             if allowed:
                 mutual, out, into, closed = new_mutual, new_out, new_into, new_closed
-                drift_0, drift_1, drift_2, drift_3 = new_0, new_1, new_2, new_3
+                clustering, product = new_clustering, new_product
+                mutual_in, out_in = new_mutual_in, new_out_in
                 low ^= _toggled(v, 0, i, j, k)
                 high ^= _toggled(v, 1, i, j, k)
                 tl.debug_barrier()
@@ -171,8 +179,8 @@ def shift_kernel(
     tl.store(degrees, mutual, mask=real)
     tl.store(degrees + n, out, mask=real & (ROLES > 1))
     tl.store(degrees + 2 * n, into, mask=real & (ROLES > 1))
-    tl.store(drift, drift_0)
-    tl.store(drift + 1, drift_1)
-    tl.store(drift + 2, drift_2)
-    tl.store(drift + 3, drift_3)
+    tl.store(drift + _CLUSTERING, clustering)
+    tl.store(drift + _PRODUCT, product)
+    tl.store(drift + _MUTUAL_IN, mutual_in)
+    tl.store(drift + _OUT_IN, out_in)
     tl.store(position + chain, stop)

@@ -59,14 +59,12 @@ def plain_text(text: Any) -> str:
 
 def layout(graph: Graph) -> np.ndarray:
     """Positions [n, 2], by stress majorisation or, for large graphs, from distances to pivots."""
-    from scipy.sparse import coo_array, csgraph
+    from scipy.sparse import csgraph
 
     n, random = graph.num_nodes, np.random.default_rng(0)
     if n < 3:
         return np.eye(2)[:n]
-    matrix = coo_array(
-        (np.ones(graph.num_edges), tuple(graph.pairs.numpy().T)), shape=(n, n)
-    ).tocsr()
+    matrix = graph.edge_lists().sparse_matrix()
     pivots = np.arange(n) if n <= 400 else random.choice(n, 100, replace=False)
     distances = csgraph.shortest_path(matrix, directed=False, unweighted=True, indices=pivots).T
     apart = np.isinf(distances)
@@ -94,10 +92,9 @@ def draw(graph: Graph, positions: np.ndarray, observed: Graph | None, ax: "Axes"
         new = ~np.isin(pairs @ [n, 1], observed.pairs.numpy().astype(np.int64) @ [n, 1])
     width = float(np.clip(10 / math.sqrt(len(pairs) + 1), 0.1, 1))
     for chosen, colour in ((new, ORANGE), (~new, _GREY)):
-        lines = positions[pairs[chosen]].tolist()
-        ax.add_collection(
-            LineCollection(lines, colors=colour, linewidths=width, alpha=0.7, rasterized=n > 500)
-        )
+        lines = LineCollection(positions[pairs[chosen]].tolist(), colors=colour, linewidths=width)
+        lines.set(alpha=0.7, rasterized=n > 500)
+        ax.add_collection(lines)
     size = float(np.clip(900 / max(n, 1), 0.5, 30))
     ax.scatter(positions[:, 0], positions[:, 1], s=size, color=BLUE, linewidths=0, zorder=3)
     ax.set_aspect("equal", adjustable="datalim")
@@ -144,11 +141,8 @@ def _plot_triads(observed: np.ndarray, samples: np.ndarray, ax: "Axes") -> "Axes
 def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
     """Each measure's error in a typical sample, as a multiple of what counts as close."""
     first = next(iter(evaluations.values()))
-    names = [
-        name
-        for name, gap in gaps_of(first).items()
-        if gap.is_judged and all(name in each.errors for each in evaluations.values())
-    ]
+    judged = [name for name, gap in gaps_of(first).items() if gap.is_judged]
+    names = [name for name in judged if all(name in each for each in evaluations.values())]
     ax, places = _axis(ax), np.arange(len(names))
 
     def multiples(result: Evaluation, random: bool = False) -> np.ndarray:
@@ -217,9 +211,8 @@ def plot_goodness_of_fit(
         whiskerprops=line,
         capprops=line,
     )["boxes"][0].set_label("samples (50% and 95%)")
-    ax.plot(
-        places[:connected], table[0, :connected], "k.-", linewidth=1.5, label="observed", zorder=3
-    )
+    curve = (places[:connected], table[0, :connected])
+    ax.plot(*curve, "k.-", linewidth=1.5, label="observed", zorder=3)
     ax.plot(places[connected:], table[0, connected:], "k.", zorder=3)
     stride = -(-len(places) // 9)
     ticks = [*places[: max(len(places) - stride, 0) : stride], places[-1]]

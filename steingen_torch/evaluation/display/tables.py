@@ -31,13 +31,9 @@ def show_number(value: float) -> str:
 def text_table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first ``left`` columns are set flush left, and the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if at < left else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
+    flush = [str.ljust if at < left else str.rjust for at in range(len(widths))]
+    cells = ([flush[at](cell, widths[at]) for at, cell in enumerate(row)] for row in rows)
+    return "\n".join("  ".join(row).rstrip() for row in cells)
 
 
 def label(name: str) -> str:

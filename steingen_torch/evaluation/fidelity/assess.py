@@ -18,6 +18,7 @@ from steingen_torch.evaluation.fidelity.rewired import rewired
 from steingen_torch.evaluation.fidelity.shapes import shapes_of
 from steingen_torch.evaluation.fidelity.subsample import Subject
 from steingen_torch.evaluation.measures.distances import searched_sources
+from steingen_torch.evaluation.measures.summaries import Summarised
 from steingen_torch.evaluation.metrics import Evaluation, Row
 from steingen_torch.evaluation.nulls.tails import p_value
 from steingen_torch.generators.core.sampler import progress_bar
@@ -91,9 +92,9 @@ def _measure(
             advance(1)
             size = _EDGES_AT_ONCE // (int(samples.edge_counts[members].max()) + graph.num_nodes)
             for part in members.split(max(size, 1)):
-                of_samples.append(reference.measure(samples[part], costly[part]))
+                of_samples.append(reference.measure(Summarised(samples[part]), costly[part]))
                 advance(len(part))
-            random = rewired(graph, count)
+            random = Summarised(rewired(graph, count))
             of_random.append(reference.measure(random, torch.ones(count, dtype=torch.bool)))
             advance(count)
             own.append(reference.own)

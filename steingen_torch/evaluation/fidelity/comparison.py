@@ -54,13 +54,10 @@ class Reference:
         self.spectrum = structure.leading_eigenvalues(self.graph)
         batch = Summarised(self.graph)
         self.distributions = batch.distributions()
-        self.own = self._measure(batch, torch.ones(1, dtype=torch.bool))
+        self.own = self.measure(batch, torch.ones(1, dtype=torch.bool))
 
-    def measure(self, graphs: EdgeLists, costly: torch.Tensor) -> Measured:
+    def measure(self, batch: Summarised, costly: torch.Tensor) -> Measured:
         """The measures in ``COSTLY`` are NaN where ``costly`` is false."""
-        return self._measure(Summarised(graphs), costly)
-
-    def _measure(self, batch: Summarised, costly: torch.Tensor) -> Measured:
         graphs, distributions = batch.graphs, batch.distributions()
         values = {
             name: np.full(len(graphs), np.nan) if name in COSTLY else summary(batch).astype(float)

@@ -134,15 +134,13 @@ def _stable(graphs: EdgeLists, colours: Tensor) -> Tensor:
 
 def _rarest_first(colours: np.ndarray) -> np.ndarray:
     """The vertices, numbered b n + v, of each row of colours [B, n]."""
-    by_colour = (
-        colours.argsort(kind="stable") + np.arange(0, colours.size, colours.shape[1])[:, None]
-    )
+    firsts = np.arange(0, colours.size, colours.shape[1])
+    by_colour = colours.argsort(kind="stable") + firsts[:, None]
     runs = np.ones(colours.shape, dtype=bool)
     runs[:, 1:] = np.diff(colours.ravel()[by_colour]) != 0
     kinds = runs.cumsum().reshape(colours.shape)
-    return np.take_along_axis(
-        by_colour, np.bincount(kinds.ravel())[kinds].argsort(kind="stable"), 1
-    )
+    frequencies = np.bincount(kinds.ravel())[kinds]
+    return np.take_along_axis(by_colour, frequencies.argsort(kind="stable"), 1)
 
 
 def match(graphs: EdgeLists, colours: Tensor) -> np.ndarray:

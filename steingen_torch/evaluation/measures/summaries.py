@@ -149,10 +149,8 @@ def categories(attributes: Mapping[str, Any], num_nodes: int) -> dict[str, np.nd
             continue
         values = as_list(column if is_list else column.reshape(-1))
         values = [None if is_missing(v) or v == "" else v for v in values]
-        if all(
-            v is None or isinstance(v, str | int) or (isinstance(v, float) and v.is_integer())
-            for v in values
-        ):
+        others = (v for v in values if not isinstance(v, str | int | None))
+        if all(isinstance(v, float) and v.is_integer() for v in others):
             numbers = {v: number for number, v in enumerate(dict.fromkeys([None, *values]), -1)}
             if 2 <= len(numbers) - 1 <= min(num_nodes / 2, _MOST_CATEGORIES):
                 found[key] = np.array([numbers[v] for v in values])

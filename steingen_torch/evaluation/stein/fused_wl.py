@@ -159,22 +159,8 @@ def _norms(flips: Flips, levels: int, part: slice, control: np.ndarray) -> list[
         while not control[STOP]:
             if len(scratch.keys) != slots:
                 scratch = _scratch(n, levels, slots)
-            terms = [
-                _norm(
-                    scratch,
-                    starts,
-                    lists,
-                    levels,
-                    first,
-                    second,
-                    signs,
-                    weights,
-                    passes,
-                    current,
-                    control,
-                )
-                for current in range(passes)
-            ]
+            arguments = (scratch, starts, lists, levels, first, second, signs, weights)
+            terms = [_norm(*arguments, passes, current, control) for current in range(passes)]
             if min(terms) >= 0:
                 norms.append(sum(terms))
                 break

@@ -57,9 +57,8 @@ def _wl_labels(
     (count, flips), n = first.shape, graphs.num_nodes
     sources, targets = graphs.arcs()
     # Each graph starts from its own label, so that no two graphs share one.
-    labels = mix(torch.arange(1, count + 1, device=first.device))[:, None, None].expand(
-        -1, n, flips
-    )
+    labels = mix(torch.arange(1, count + 1, device=first.device))
+    labels = labels[:, None, None].expand(-1, n, flips)
     history = []
     for _ in range(levels):
         messages = mix(labels + 1)
@@ -120,9 +119,8 @@ def shortest_path_norms(flips: Flips) -> Tensor:
             first, second = group.first[:, part], group.second[:, part]
             graph, flip = torch.ones_like(first).nonzero().T.view(2, *first.shape)
             flipped = adjacency[:, None].repeat(1, first.shape[1], 1, 1)
-            flipped[graph, flip, first, second] = flipped[graph, flip, second, first] = (
-                group.signs[:, part] > 0
-            )
+            joined = group.signs[:, part] > 0
+            flipped[graph, flip, first, second] = flipped[graph, flip, second, first] = joined
             change = _distance_counts(flipped) - before[:, None]
             total += (group.weights[:, part, None] * change).sum(1)
         norms.append(total.square().sum(1))

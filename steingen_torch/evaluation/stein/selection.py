@@ -51,10 +51,8 @@ class _Infidelity:
 
     def __call__(self, graphs: EdgeLists, indices: Tensor) -> Tensor:
         sources = indices.numpy() % len(self.truths)
-        errors = (
-            np.abs(self._summarise(graphs, self.names) - self.truths[sources])
-            / self.scales[sources]
-        )
+        gaps = np.abs(self._summarise(graphs, self.names) - self.truths[sources])
+        errors = gaps / self.scales[sources]
         return torch.from_numpy(np.nan_to_num(errors, nan=1).mean(1))
 
 
@@ -81,11 +79,8 @@ def best_indices(
         raise SteinGenError(
             "selecting by fidelity needs an observed graph, and a plain ERGM has none"
         )
-    infidelity = (
-        _Infidelity(sampler.observed, _COUNTS if by_stein else _COUNTS + _SHAPE)
-        if sampler.observed
-        else None
-    )
+    measures = _COUNTS if by_stein else _COUNTS + _SHAPE
+    infidelity = _Infidelity(sampler.observed, measures) if sampler.observed else None
     scores, errors = torch.zeros(2, candidates)  # rounding to float32 turns near ties into ties
     with progress_bar(candidates, "scoring", show_progress) as progress:
         for part in torch.arange(candidates).split(run.batch_size):
@@ -94,9 +89,8 @@ def best_indices(
                 errors[part] = infidelity(batch, part).float()
             if by_stein:
                 batch = as_edge_lists(batch)
-                scores[part] = (
-                    stein_statistics(batch, judge, design, run.seed, int(part[0])).float().cpu()
-                )
+                statistics = stein_statistics(batch, judge, design, run.seed, int(part[0]))
+                scores[part] = statistics.float().cpu()
             progress(len(part))
     best = (scores if by_stein else errors).argsort(stable=True)[:keep]
     before, after = float(errors.mean()), float(errors[best].mean())
@@ -104,8 +98,7 @@ def best_indices(
         warn(
             "the selection made the samples less faithful: their mean error in edges, two-stars, "
             f"triangles and clustering rose from {before:.0%} to {after:.0%}; the Stein statistic "
-            "favours sparse "
-            "graphs, so try by='fidelity' (--select-by fidelity)"
+            "favours sparse graphs, so try by='fidelity' (--select-by fidelity)"
         )
     return best
 
@@ -151,8 +144,7 @@ def select(
     indices = best_indices(
         sampler, num_samples, candidates, run, progress, model, kernel, pairs, by
     )
-    for part, batch in zip(
-        graphs.split(run.batch_size), sampler.batches(indices, run), strict=True
-    ):
+    batches = sampler.batches(indices, run)
+    for part, batch in zip(graphs.split(run.batch_size), batches, strict=True):
         batch.write_into(part)
     return graphs

@@ -53,9 +53,7 @@ class Design:
         return cls(kernel, levels, fewer if kernel == "sp" else _RESAMPLED_PAIRS)
 
     def __str__(self) -> str:
-        name = (
-            f"wl kernel, {self.levels} levels" if self.kernel == "wl" else f"{self.kernel} kernel"
-        )
+        name = f"{self.kernel} kernel" + (f", {self.levels} levels" if self.kernel == "wl" else "")
         return f"{name}, " + (f"{self.num_pairs:,} resampled pairs" if self.num_pairs else "exact")
 
 
@@ -75,9 +73,7 @@ def stein_statistics(
             view = PairView.shared(chunk, all_pairs(n, chunk.device))
         else:
             numbers = torch.arange(len(chunk), device=chunk.device)
-            keys = ~chain_keys(
-                seed, first + numbers
-            )  # apart from the streams that made the samples
+            keys = ~chain_keys(seed, first + numbers)  # unlike the streams that made the samples
             i, j, _ = draws(keys[:, None], torch.arange(count, device=chunk.device), n)
             view = PairView(chunk, numbers.repeat_interleave(count), i.flatten(), j.flatten())
         weights = (view.present - model.probabilities(view)).abs() / count

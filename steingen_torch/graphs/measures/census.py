@@ -34,6 +34,7 @@ class Census(NamedTuple):
 def _count(
     n: int, offsets: Array, pairs: Array, rows: Array, degrees: Array, twice: Array, shared: Array
 ) -> None:
+    """On rows of bits: an edge (i, j) lies in popcount(row i & row j) triangles."""
     ends, width = raw(pairs), words(n)
     for graph in range(len(offsets) - 1):
         for sweep in range(3):  # set the bits, count, and clear them again
@@ -59,7 +60,10 @@ def _list_triangles(
     shared: Array,
     by_roles: Array,
 ) -> None:
-    """Each vertex lists its neighbours of higher degree, so that no hub's list is long."""
+    """Find each triangle once, as u -> v -> w with u -> w, where arrows point to higher degrees.
+
+    So no hub's list is long.
+    """
     for u in range(len(starts) - 1):
         for slot in range(starts[u], starts[u + 1]):
             raw(marks)[raw(higher)[slot]] = slot + 1

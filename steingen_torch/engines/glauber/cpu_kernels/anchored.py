@@ -1,4 +1,9 @@
-"""The anchored rule on bit rows."""
+"""The anchored rule on bit rows: a random pair becomes an edge with the chance sigmoid(logit).
+
+    logit = sum over both ends of a - kd (2 d + 1)  +  sum over all v of g (b - kt (2 t + g))
+
+The edge would give v g triangles; d and t are a vertex's degree and triangles without it.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +21,7 @@ from steingen_torch.engines.glauber.cpu_kernels.near import code_flip, code_star
 from steingen_torch.engines.glauber.cpu_kernels.pair_codes import code_at, locate_block, set_code
 from steingen_torch.engines.glauber.logistic import sigmoid_knots
 from steingen_torch.engines.rules import AnchoredRule
-from steingen_torch.native.bits import count_common, has_bit
+from steingen_torch.native.bits import has_bit
 from steingen_torch.native.jit import Array, drop_lowest, helper, kernel, lowest_bit, raw
 
 __all__ = ["Anchors", "anchors_for", "run_anchored"]
@@ -27,28 +32,24 @@ class Anchors(NamedTuple):
     kd: Array
     b: Array
     kt: Array
+    first_triangles: Array  # at each vertex of the starts
     knots: Array
     edge_gain: Array  # what one more edge at v adds to the logit: a - kd (2 d + 1)
     triangle_gain: Array  # likewise for a triangle: b - kt (2 t + 1)
 
 
-def anchors_for(rule: AnchoredRule) -> Anchors:
+def anchors_for(rule: AnchoredRule, triangles: np.ndarray) -> Anchors:
     a, kd, b, kt = rule.weights.cpu().contiguous().numpy()
-    return Anchors(a, kd, b, kt, sigmoid_knots().numpy(), np.empty_like(a), np.empty_like(a))
+    knots = sigmoid_knots().numpy()
+    return Anchors(a, kd, b, kt, triangles, knots, np.empty_like(a), np.empty_like(a))
 
 
 @helper
-def _reset_gains(batch: Batch, anchors: Anchors, start: int, n: int, width: int) -> None:
-    kt, gain, pairs = raw(anchors.kt), raw(anchors.triangle_gain), raw(batch.pairs)
+def _reset_gains(batch: Batch, anchors: Anchors, start: int, n: int) -> None:
     for v in range(n):
-        slope = raw(anchors.kd)[v] * (2 * raw(batch.degrees)[v] + 1)
-        raw(anchors.edge_gain)[v] = raw(anchors.a)[v] - slope
-        gain[v] = raw(anchors.b)[v] - kt[v]
-    for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):
-        i, j = pairs[2 * edge] + 0, pairs[2 * edge + 1] + 0
-        common = count_common(batch.rows, width, i, j)  # summed over v's edges, this is 2 t
-        gain[i] -= kt[i] * common
-        gain[j] -= kt[j] * common
+        degree, triangles = raw(batch.degrees)[v], anchors.first_triangles[start * n + v]
+        anchors.edge_gain[v] = anchors.a[v] - anchors.kd[v] * (2 * degree + 1)
+        anchors.triangle_gain[v] = anchors.b[v] - anchors.kt[v] * (2 * triangles + 1)
 
 
 @helper
@@ -121,7 +122,7 @@ def run_anchored(batch: Batch, anchors: Anchors, codes: Array, places: Array) ->
     written = 0
     for chain in range(len(batch.keys)):
         start, n, width = begin_chain(batch, chain)
-        _reset_gains(batch, anchors, start, n, width)
+        _reset_gains(batch, anchors, start, n)
         edges, step = code_start(codes, batch, start, n, width), 0
         sparse = worth_coding(n, edges)
         for number in range(batch.records):

@@ -74,6 +74,7 @@ def record(batch: Batch, number: int, written: int, size: int) -> int:
 
 @kernel
 def list_edges(rows: Array, sizes: Array, pairs: Array) -> None:
+    """Write (i, j) for each bit j > i of row i, graph after graph."""
     read, written = 0, 0
     for graph in range(len(sizes)):
         n = raw(sizes)[graph]

@@ -78,9 +78,8 @@ def _sixteen_pairs(_: Any, links: Any, shifts: Any, cells: Any, places: Any, amo
             joined = builder.ashr(builder.shl(old[1 - side], top_bit), top_bit)
             cell = builder.add(builder.add(old[side], shift), own)
             builder.store(builder.add(cell, builder.and_(joined, cell_move)), at(2, slot), align=2)
-            builder.store(
-                builder.add(old[side], builder.and_(joined, link_move)), rows[side], align=2
-            )
+            link = builder.add(old[side], builder.and_(joined, link_move))
+            builder.store(link, rows[side], align=2)
         return context.get_dummy_value()
 
     return types.none(links, shifts, cells, places, amounts), generate

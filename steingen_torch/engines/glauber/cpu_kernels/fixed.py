@@ -1,4 +1,9 @@
-"""The table rule with a fixed q: SteinGen_nr and ERGMs."""
+"""The table rule with a fixed q, for SteinGen_nr and ERGMs. A step draws a pair (i, j), and sets
+
+    edge = uniform < thresholds[common neighbours, same group, two-stars]
+
+The two-stars are the sum of the two degrees, without the pair's own edge.
+"""
 
 from typing import NamedTuple
 
@@ -46,9 +51,8 @@ def lookup_for(rule: FixedTable, num_nodes: int) -> Lookup:
     common, stars = torch.arange(shape[0])[:, None, None], torch.arange(shape[1])
     base, per_star, per_triangle = rule.coefficients
     knots = logistic.sigmoid_knots()
-    table = logistic.threshold(base + per_star * stars + per_triangle * common, knots).repeat(
-        1, 2, 1
-    )
+    logits = base + per_star * stars + per_triangle * common
+    table = logistic.threshold(logits, knots).repeat(1, 2, 1)
     table[:height, :, :width] = rule.thresholds[: shape[0], :, : shape[1]]
     used = rule.statistics
     table = table[common.flatten() * used.triangles][:, :, stars * used.two_stars]

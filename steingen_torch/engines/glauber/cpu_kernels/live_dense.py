@@ -1,5 +1,7 @@
 """The re-estimated table rule for small or dense graphs: a change costs O(n).
 
+    q(i, j) = edges / pairs, among the chain's own pairs with the key of (i, j)
+
 This file fills and clears the table that ``dense_step.py`` describes, and runs the chains.
 """
 
@@ -74,9 +76,8 @@ def dense_for(rule: LiveTable, pooled: np.ndarray, n: int, grouped: bool) -> Den
     default = n <= _SMALL and rule.every == layers == 1 and rule.statistics.name == "E2ST"
     # The default generator's cells fit 16 bits on a small graph, which halves the vector work.
     kinds = (np.uint16, np.int16) if default else (np.int32, np.int32)
-    links, first_links, cells = (
-        aligned_zeros(k * stride, kinds[0]) for k in (max(n, _SMALL) + 1, n, 2)
-    )
+    rows = (max(n, _SMALL) + 1, n, 2)
+    links, first_links, cells = (aligned_zeros(count * stride, kinds[0]) for count in rows)
     shifts = aligned_zeros(stride, kinds[1])
     return Dense(
         *(counts, seen, links, first_links, shifts, cells, pooled.ravel()),
@@ -118,9 +119,8 @@ def _link_start(batch: Batch, dense: Dense, start: int, n: int, width: int) -> N
         for j in range(stride):
             links[i * stride + j] = far if j < n else 0
         for j in range(n if dense.layers == 2 else 0):
-            links[i * stride + j] += same_group * (
-                groups[first_vertex + i] == groups[first_vertex + j]
-            )
+            is_same = groups[first_vertex + i] == groups[first_vertex + j]
+            links[i * stride + j] += same_group * is_same
     # Only the pairs within two hops differ from that.
     rows = raw(batch.rows)
     for edge in range(raw(batch.edge_offsets)[start], raw(batch.edge_offsets)[start + 1]):

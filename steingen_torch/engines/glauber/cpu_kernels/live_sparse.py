@@ -1,5 +1,7 @@
 """The re-estimated table rule for large sparse graphs: a change costs two hops from its ends.
 
+    q(i, j) = edges / pairs, among the chain's own pairs with the key of (i, j)
+
 A flip first moves all pairs at its ends by degree class, as if each were empty and had no common
 neighbour. It then corrects the few for which that is untrue.
 """
@@ -35,7 +37,7 @@ __all__ = [
     "list_neighbours",
 ]
 
-POOL_USED, TOP_DEGREE, TOP_COMMON, CHANGES = range(4)  # the slots of `Sparse.marks`
+POOL_USED, TOP_DEGREE, TOP_COMMON, CHANGES = range(4)  # the slots of `Sparse.counters`
 
 
 class Sparse(NamedTuple):
@@ -52,18 +54,18 @@ class Sparse(NamedTuple):
     places: Array
     links: Array  # scratch, all 0 between uses: twice the common neighbours, plus x
     touched: Array
-    marks: Array
+    counters: Array
     block: Array
 
 
 @helper
 def has_room(graph: Sparse) -> bool:
     """Whether any one more flip would fit."""
-    marks = raw(graph.marks)
+    counters = raw(graph.counters)
     return (
-        marks[TOP_DEGREE] + 1 < graph.degree_room
-        and marks[TOP_COMMON] + 1 < graph.common_room
-        and marks[POOL_USED] + 4 * marks[TOP_DEGREE] + 8 <= len(graph.pool)
+        counters[TOP_DEGREE] + 1 < graph.degree_room
+        and counters[TOP_COMMON] + 1 < graph.common_room
+        and counters[POOL_USED] + 4 * counters[TOP_DEGREE] + 8 <= len(graph.pool)
     )
 
 
@@ -79,6 +81,7 @@ def _cell(graph: Sparse, table: FlowTable, i: int, j: int, common: int) -> int:
 
 @helper
 def _link(graph: Sparse, i: int, j: int, triangles: int) -> int:
+    """Twice the common neighbours of i and j, plus 1 if they are joined."""
     pool, links, starts = raw(graph.pool), raw(graph.links), raw(graph.list_starts)
     if raw(graph.degrees)[i] > raw(graph.degrees)[j]:
         i, j = j, i
@@ -102,7 +105,7 @@ def _count_class(graph: Sparse, v: int, change: int) -> None:
 
 
 @helper
-def _unlist(graph: Sparse, v: int, neighbour: int) -> None:
+def _remove_neighbour(graph: Sparse, v: int, neighbour: int) -> None:
     pool, slot = raw(graph.pool), raw(graph.list_starts)[v]
     raw(graph.degrees)[v] -= 1
     last = slot + raw(graph.degrees)[v]
@@ -112,18 +115,18 @@ def _unlist(graph: Sparse, v: int, neighbour: int) -> None:
 
 
 @helper
-def _enlist(graph: Sparse, v: int, neighbour: int) -> None:
-    pool, starts, marks = raw(graph.pool), raw(graph.list_starts), raw(graph.marks)
+def _add_neighbour(graph: Sparse, v: int, neighbour: int) -> None:
+    pool, starts, counters = raw(graph.pool), raw(graph.list_starts), raw(graph.counters)
     degree = raw(graph.degrees)[v]
     if degree == raw(graph.list_room)[v]:
         for slot in range(degree):
-            pool[marks[POOL_USED] + slot] = pool[starts[v] + slot]
-        starts[v] = marks[POOL_USED]
+            pool[counters[POOL_USED] + slot] = pool[starts[v] + slot]
+        starts[v] = counters[POOL_USED]
         raw(graph.list_room)[v] = 2 * degree + 4
-        marks[POOL_USED] += 2 * degree + 4
+        counters[POOL_USED] += 2 * degree + 4
     pool[starts[v] + degree] = neighbour
     raw(graph.degrees)[v] = degree + 1
-    marks[TOP_DEGREE] = max(marks[TOP_DEGREE], degree + 1)
+    counters[TOP_DEGREE] = max(counters[TOP_DEGREE], degree + 1)
 
 
 @helper
@@ -154,9 +157,9 @@ def _add_classes(graph: Sparse, table: FlowTable, cells: Array, v: int, sign: in
     """Add to the cells of v's pairs with every vertex in the classes, as if all were far."""
     classes, shift, layer = raw(graph.classes), table.two_stars, 2 * graph.degree_room
     lowest, own = ORIGIN + shift * raw(graph.degrees)[v], raw(graph.groups)[v] * graph.degree_room
-    for degree in range(raw(graph.marks)[TOP_DEGREE] + 1):
+    for degree in range(raw(graph.counters)[TOP_DEGREE] + 1):
         cells[lowest + shift * degree] += sign * classes[degree]
-    for degree in range(raw(graph.marks)[TOP_DEGREE] + 1 if own else 0):
+    for degree in range(raw(graph.counters)[TOP_DEGREE] + 1 if own else 0):
         cells[lowest + shift * degree] -= sign * classes[own + degree]
         cells[lowest + shift * degree + layer] += sign * classes[own + degree]
 
@@ -193,7 +196,7 @@ def _correct_near(
 def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) -> None:
     """Move the pairs (v, k), in the graph without the edge, to or from their cells with it."""
     base, flow, links = raw(table.base), raw(table.flow), raw(graph.links)
-    marks, degrees = raw(graph.marks), raw(graph.degrees)
+    counters, degrees = raw(graph.counters), raw(graph.degrees)
     layer = 2 * graph.degree_room
     per_common = layer * table.layers
     count = _walk_two_hops(graph, v, table.triangles)
@@ -206,7 +209,7 @@ def _move_pairs(graph: Sparse, table: FlowTable, v: int, other: int, sign: int) 
         cell = _cell(graph, table, v, k, common) + (1 - 2 * x) * table.two_stars
         base[cell] -= sign * (1 + EDGE * x)
         base[cell + per_common] += sign * (1 + EDGE * x)
-        marks[TOP_COMMON] = max(marks[TOP_COMMON], common + 1)
+        counters[TOP_COMMON] = max(counters[TOP_COMMON], common + 1)
         set_code(graph.codes, v, k, links[k] + 1 + sign)
 
     if table.two_stars:
@@ -224,13 +227,13 @@ def _flip(graph: Sparse, table: FlowTable, i: int, j: int, link: int) -> None:
     for v, other in ((i, j), (j, i)):
         _count_class(graph, v, -1)
         if sign < 0:
-            _unlist(graph, v, other)
+            _remove_neighbour(graph, v, other)
     raw(table.base)[_cell(graph, table, i, j, link >> 1)] += sign * EDGE
     for v, other in ((i, j), (j, i)):
         _move_pairs(graph, table, v, other, sign)
     for v, other in ((i, j), (j, i)):
         if sign > 0:
-            _enlist(graph, v, other)
+            _add_neighbour(graph, v, other)
         _count_class(graph, v, 1)
     set_code(graph.codes, i, j, link + sign)
 
@@ -238,7 +241,7 @@ def _flip(graph: Sparse, table: FlowTable, i: int, j: int, link: int) -> None:
 @kernel
 def list_neighbours(graph: Sparse, pairs: Array) -> None:
     for end in range(len(pairs)):
-        _enlist(graph, raw(pairs)[end] + 0, raw(pairs)[end ^ 1] + 0)
+        _add_neighbour(graph, raw(pairs)[end] + 0, raw(pairs)[end ^ 1] + 0)
 
 
 @kernel
@@ -247,14 +250,14 @@ def count_pairs(graph: Sparse, table: FlowTable, first: int, control: Array) -> 
     base = raw(table.base)
     links = raw(graph.links)
     touched = raw(graph.touched)
-    marks = raw(graph.marks)
+    counters = raw(graph.counters)
     per_common = 2 * graph.degree_room * table.layers
     for v in range(first, graph.n):
         count = _walk_two_hops(graph, v, table.triangles)
         links[v] = 0
         for slot in range(count):
-            marks[TOP_COMMON] = max(marks[TOP_COMMON], links[touched[slot]] >> 1)
-        fits = marks[TOP_COMMON] < graph.common_room and not poll(control)
+            counters[TOP_COMMON] = max(counters[TOP_COMMON], links[touched[slot]] >> 1)
+        fits = counters[TOP_COMMON] < graph.common_room and not poll(control)
         for slot in range(count):
             k = touched[slot] + 0
             link, links[k] = links[k], 0
@@ -303,7 +306,7 @@ def _skip_settled(
 @kernel
 def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, control: Array) -> int:
     """Take steps while there is room. Returns the number of the next one."""
-    marks, per_common = raw(graph.marks), 2 * graph.degree_room * table.layers
+    counters, per_common = raw(graph.counters), 2 * graph.degree_room * table.layers
     base, flow = raw(table.seen_base), raw(table.seen_flow)
     layer = 2 * graph.degree_room * (table.layers - 1)
     while step < stop:
@@ -328,9 +331,9 @@ def advance(graph: Sparse, table: FlowTable, key: int, step: int, stop: int, con
                     control[DONE] -= count - t
                     return step + t
                 _flip(graph, table, i, j, link)
-                marks[CHANGES] += 1
-                if marks[CHANGES] % table.every == 0:
-                    levels = (marks[TOP_COMMON] + 1) * table.layers
+                counters[CHANGES] += 1
+                if counters[CHANGES] % table.every == 0:
+                    levels = (counters[TOP_COMMON] + 1) * table.layers
                     refresh(table, ORIGIN + 2 * graph.degree_room * levels)
         step += count
     return step

@@ -62,12 +62,12 @@ class SparseChain:
         return array[ORIGIN:].reshape(self.graph.common_room, self.table.layers, -1)
 
     def _grow(self) -> None:
-        old, marks = self.graph, self.graph.marks
+        old, counters = self.graph, self.graph.counters
         contents = [self._cells(array) for array in self.table[:4]]
-        degree_room = max(old.degree_room, _room(marks[TOP_DEGREE]))
-        common_room = max(old.common_room, _room(marks[TOP_COMMON]))
+        degree_room = max(old.degree_room, _room(counters[TOP_DEGREE]))
+        common_room = max(old.common_room, _room(counters[TOP_COMMON]))
         classes = old.classes.reshape(-1, old.degree_room)
-        spare = max(int(marks[POOL_USED]) * 3 // 2 + 8 * degree_room - len(old.pool), 0)
+        spare = max(int(counters[POOL_USED]) * 3 // 2 + 8 * degree_room - len(old.pool), 0)
         self.graph = old._replace(
             degree_room=degree_room,
             common_room=common_room,
@@ -93,9 +93,9 @@ def _empty_graph(
     room = np.bincount(pairs.ravel(), minlength=n) + 4
     degree_room = _room(max(room.max(), pooled[:, 2].max(initial=0) // 2))
     common_room = _room(pooled[:, 0].max(initial=16))
-    labels = (
-        np.zeros(n, np.int64) if groups is None else np.unique(groups, return_inverse=True)[1] + 1
-    )
+    labels = np.zeros(n, np.int64)
+    if groups is not None:
+        labels = np.unique(groups, return_inverse=True)[1] + 1
     graph = Sparse(
         n=n,
         degree_room=degree_room,
@@ -110,7 +110,7 @@ def _empty_graph(
         places=new_places(),
         links=np.zeros(n, dtype=np.int32),
         touched=np.empty(n + 1, dtype=np.uint16),
-        marks=np.array([room.sum(), 0, 0, 0], dtype=np.int64),
+        counters=np.array([room.sum(), 0, 0, 0], dtype=np.int64),
         block=new_block(),
     )
     return graph, _table(rule, degree_room, common_room, groups is not None)

@@ -1,4 +1,9 @@
-"""The anchored rule, fused. It works on rows of bits, and each lane examines one step."""
+"""The anchored rule, fused, on rows of bits. Each lane finds the logit of one step's pair.
+
+    logit = sum over both ends of a - kd (2 d + 1)  +  sum over all v of g (b - kt (2 t + g))
+
+The edge would give v g triangles; d and t are a vertex's degree and triangles without it.
+"""
 
 import triton
 import triton.language as tl

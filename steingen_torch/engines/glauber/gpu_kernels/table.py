@@ -1,5 +1,7 @@
 """The table rule, fused. Its state is that of the torch engine's ``DenseChains``.
 
+    edge = uniform < q[common neighbours, same group, two-stars]      for one pair in each lane
+
 A proposal takes two dependent loads: the pair's link and degrees, then its cell. Counts are
 changed by atomics, which act in L2, so they are read with ``.cg`` to pass L1 by.
 """
@@ -123,18 +125,10 @@ def _flip(
     tl.debug_barrier()
 
 
-@triton.jit(
-    do_not_specialize=[
-        "n",
-        "budget",
-        "height",
-        "width",
-        "every",
-        "base",
-        "per_star",
-        "per_triangle",
-    ]
-)
+_SIZES = ["n", "budget", "height", "width", "every"]
+
+
+@triton.jit(do_not_specialize=[*_SIZES, "base", "per_star", "per_triangle"])
 def table_kernel(
     links: tl.tensor,
     degrees: tl.tensor,

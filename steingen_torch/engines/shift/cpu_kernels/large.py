@@ -1,11 +1,18 @@
-"""Single proposals on neighbour lists. Nothing has the size n^2, and no hub is walked."""
+"""The shift on neighbour lists: a step proposes one new end k, and then checks it.
+
+    j --- i     k          j     i --- k
+     `--- m ---'     ->     `--- m ---'      (m stays joined to i)
+
+Mostly k is a neighbour of a random common neighbour m of i and j, since such a k is likely to keep
+the triangles. Otherwise it is any vertex of the class. Nothing has size n^2, and no hub is walked.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from steingen_torch.engines import stream
-from steingen_torch.engines.conserving import CLASS_DRAWS
+from steingen_torch.engines.conserving import CLASS_DRAWS, CLUSTERING, DEGREE_PRODUCT
 from steingen_torch.engines.shift.cpu_kernels.lists import (
     MARKED,
     Lists,
@@ -18,6 +25,9 @@ from steingen_torch.engines.shift.cpu_kernels.lists import (
 )
 from steingen_torch.engines.shift.cpu_kernels.state import (
     BLOCK,
+    FIXED,
+    FREE,
+    UNMOVED,
     Job,
     State,
     clustering_at_ends,
@@ -38,29 +48,29 @@ __all__ = ["run_large"]
 
 _U = np.uint64
 _GOLDEN = _U(stream.GOLDEN)
-_LOW, _NO_TICKET = 0xFFFFFFFF, 2**63 - 1
+_LOW, _NOBODY = 0xFFFFFFFF, 2**63 - 1
 
 
 class _Chain(NamedTuple):
     start: int
     roles: int
     num_ends: int
-    edges: int  # the shape of the set of edges
+    edges: int  # the shape of the set of edges: negative for a hash table, else bits
     blocked: int  # and that of the pairs that may not be joined; 0 if there are none
 
 
 @helper
-def _ticket(word: np.uint64, v: int) -> int:
-    """The lowest ticket wins a lottery among vertices. Its low bits are the vertex."""
+def _priority(word: np.uint64, v: int) -> int:
+    """Random, so the lowest of a set is a uniform pick in any order. Its low bits are v."""
     return int64(mix(word + _U(v + 1) * _GOLDEN) >> _U(33) << _U(32)) | v
 
 
 @helper
-def _is_open(lists: Lists, around_i: int, i: int, k: int) -> bool:
-    """Whether i and k are two vertices that are not joined."""
-    if around_i == MARKED:
+def _is_open(lists: Lists, lookup: int, i: int, k: int) -> bool:
+    """Whether i and k are two vertices that are not joined. ``lookup`` is as in `_step`."""
+    if lookup == MARKED:
         return k != i and not raw(lists.marks)[k]
-    return k != i and not pair_set.contains(lists.edges, around_i, i, k)
+    return k != i and not pair_set.contains(lists.edges, lookup, i, k)
 
 
 @helper
@@ -75,7 +85,7 @@ def _neighbour(
     state: State,
     lists: Lists,
     chain: _Chain,
-    around_i: int,
+    lookup: int,
     m: int,
     i: int,
     role: int,
@@ -111,12 +121,12 @@ def _neighbour(
             if first + rank < stop:
                 return entries[first + rank] & _LOW
             rank -= stop - first
-    best = _NO_TICKET
+    best = _NOBODY
     for at in range(count):
         k = raw(lists.gained)[at]
-        if _is_open(lists, around_i, i, k):
-            best = min(best, _ticket(word, k))
-    return -1 if best == _NO_TICKET else best & _LOW
+        if _is_open(lists, lookup, i, k):
+            best = min(best, _priority(word, k))
+    return -1 if best == _NOBODY else best & _LOW
 
 
 @helper
@@ -150,13 +160,13 @@ def _keep_bands(
         clustering -= weights[degrees[raw(lists.lost)[at]]]
     for at in range(gained):
         clustering += weights[degrees[raw(lists.gained)[at]]]
-    if not within_band(job, state, chain.start, 0, clustering):
+    if not within_band(job, state, chain.start, CLUSTERING, clustering):
         return False
     if chain.roles == 1:
         degrees[j] -= 1
         product = _degrees_around(state, lists, k) - _degrees_around(state, lists, j) + degrees[i]
         degrees[j] += 1
-        if not within_band(job, state, chain.start, 1, product):
+        if not within_band(job, state, chain.start, DEGREE_PRODUCT, product):
             return False
     elif not role_bands_allow(job, state, chain.start, j, k, role):
         return False
@@ -174,7 +184,7 @@ def _propose(
     state: State,
     lists: Lists,
     chain: _Chain,
-    around_i: int,
+    lookup: int,
     i: int,
     j: int,
     role: int,
@@ -184,23 +194,23 @@ def _propose(
     short_loops()
     roles, counted = chain.roles, job.triangles or len(job.slack)
     wanted = raw(state.classes)[j * roles + role] - 1
-    lost = list_common(state, lists, roles, around_i, i, j, j, lists.lost) if counted else 0
+    lost = list_common(state, lists, roles, lookup, i, j, j, lists.lost) if counted else 0
     if job.triangles and lost and scaled(mix(word), CLASS_DRAWS):
-        best = _NO_TICKET
+        best = _NOBODY
         for at in range(lost):
-            best = min(best, _ticket(word, raw(lists.lost)[at]))
-        k = _neighbour(job, state, lists, chain, around_i, best & _LOW, i, role, wanted, word)
+            best = min(best, _priority(word, raw(lists.lost)[at]))
+        k = _neighbour(job, state, lists, chain, lookup, best & _LOW, i, role, wanted, word)
         if k < 0 or raw(state.classes)[k * roles + role] != wanted:
             return -1, 0, 0
     else:
         k = _from_class(lists, roles, wanted, word)
-    if not _is_open(lists, around_i, i, k):
+    if not _is_open(lists, lookup, i, k):
         return -1, 0, 0
     if chain.blocked and pair_set.contains(lists.blocked, chain.blocked, i, k):
         return -1, 0, 0
     if chain.edges < 0:
         pair_set.fetch(lists.edges, chain.edges, i, k)
-    gained = list_common(state, lists, roles, around_i, i, k, j, lists.gained) if counted else 0
+    gained = list_common(state, lists, roles, lookup, i, k, j, lists.gained) if counted else 0
     return -1 if job.triangles and gained != lost else k, lost, gained
 
 
@@ -214,17 +224,16 @@ def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) 
     wanted = raw(state.classes)[j * roles + role] - 1
     if raw(lists.class_starts)[wanted] == raw(lists.class_starts)[wanted + 1]:
         return 0
-    if len(job.fixed) and not raw(state.may_move)[end >> 1]:
+    if len(job.fixed) and raw(state.edge_status)[end >> 1] == FIXED:
         return 0
     # A mark costs far less than a probe of a hash table, so marking pays unless one is a hub.
     of_i, of_j = raw(state.degrees)[i], raw(state.degrees)[j]
-    around_i = (
-        MARKED if chain.edges < 0 and max(of_i, of_j) < 16 * min(of_i, of_j) + 16 else chain.edges
-    )
-    if around_i == MARKED:
+    is_even = max(of_i, of_j) < 16 * min(of_i, of_j) + 16
+    lookup = MARKED if chain.edges < 0 and is_even else chain.edges  # how to find i's neighbours
+    if lookup == MARKED:
         mark(state, lists, roles, i, 1)
-    k, lost, gained = _propose(job, state, lists, chain, around_i, i, j, role, word)
-    if around_i == MARKED:
+    k, lost, gained = _propose(job, state, lists, chain, lookup, i, j, role, word)
+    if lookup == MARKED:
         mark(state, lists, roles, i, 0)
     if k < 0:
         return 0
@@ -235,9 +244,9 @@ def _step(job: Job, state: State, lists: Lists, chain: _Chain, word: np.uint64) 
     at_i = i * roles + role_of(job, roles, chain.start, end ^ 1)
     move_end(state, lists, end, at_i, j * roles + role, k * roles + role, i, k)
     trade_classes(state, roles, end, j, k, role)
-    if len(job.quotas) == 0 or raw(state.may_move)[end >> 1] == 1:
+    if len(job.quotas) == 0 or raw(state.edge_status)[end >> 1] != UNMOVED:
         return 0
-    raw(state.may_move)[end >> 1] = 1
+    raw(state.edge_status)[end >> 1] = FREE
     pair_set.add(lists.blocked, chain.blocked, i, j)
     return 1
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from steingen_torch.engines.shift.cpu_kernels.state import Job, State, begin_chain, role_of
 from steingen_torch.native import pair_set
-from steingen_torch.native.jit import Array, helper, poll, prefetch, raw, short_loops
+from steingen_torch.native.jit import Array, helper, prefetch, raw, short_loops
 from steingen_torch.native.memory import aligned_zeros
 
 __all__ = [
@@ -37,7 +37,7 @@ class Lists(NamedTuple):
     class_starts: Array
     edges: Array  # a pair set
     blocked: Array  # another
-    marks: Array  # of each vertex; 0 but while one vertex's neighbours are marked
+    marks: Array  # of each vertex; 0 except while one vertex's neighbours are marked
     lost: Array  # the common neighbours of the old pair
     gained: Array  # and those of the new one
 
@@ -83,7 +83,7 @@ def mark(state: State, lists: Lists, roles: int, v: int, value: int) -> None:
 
 @helper
 def list_common(
-    state: State, lists: Lists, roles: int, shape: int, u: int, v: int, but: int, out: Array
+    state: State, lists: Lists, roles: int, shape: int, u: int, v: int, left_out: int, out: Array
 ) -> int:
     """Write the common neighbours of u and v, leaving one vertex out. Returns how many."""
     short_loops()
@@ -96,44 +96,14 @@ def list_common(
             fetch_for(lists, first, stop, lists.marks, 1)
             for slot in range(first, stop):
                 m = raw(out)[count] = entries[slot] & _LOW
-                count += raw(lists.marks)[m] & (m != but)
+                count += raw(lists.marks)[m] & (m != left_out)
             continue
         for slot in range(first, stop if shape < 0 else first):
             pair_set.fetch(lists.edges, shape, u, entries[slot] & _LOW)
         for slot in range(first, stop):
             m = raw(out)[count] = entries[slot] & _LOW
-            count += pair_set.contains(lists.edges, shape, u, m) & (m != but)
+            count += pair_set.contains(lists.edges, shape, u, m) & (m != left_out)
     return count
-
-
-@helper
-def _fetch_list(state: State, lists: Lists, roles: int, slot: int, num_ends: int) -> None:
-    """For a walk through all the entries: start to load the lists of the coming neighbours."""
-    if slot + 16 < num_ends:
-        far, near = raw(lists.entries)[slot + 16] & _LOW, raw(lists.entries)[slot + 8] & _LOW
-        prefetch(raw(state.degrees), far)
-        prefetch(raw(state.classes), far * roles)
-        prefetch(raw(lists.list_starts), far * roles)
-        prefetch(raw(lists.entries), raw(lists.list_starts)[near * roles])
-
-
-@helper
-def _count_triangles(state: State, lists: Lists, roles: int, n: int, num_ends: int) -> None:
-    """Each edge gives one to each common neighbour, and is counted from its busier end."""
-    degrees = raw(state.degrees)
-    for u in range(n):
-        if poll(state.control):
-            return
-        mark(state, lists, roles, u, 1)
-        for port in range(u * roles, (u + 1) * roles):
-            first, stop = span(state, lists, port)
-            for slot in range(first, stop):
-                v = raw(lists.entries)[slot] & _LOW
-                _fetch_list(state, lists, roles, slot, num_ends)
-                if (degrees[v], v) < (degrees[u], u):
-                    for at in range(list_common(state, lists, roles, MARKED, u, v, u, lists.lost)):
-                        raw(state.triangles)[raw(lists.lost)[at]] += 1
-        mark(state, lists, roles, u, 0)
 
 
 @helper
@@ -170,8 +140,6 @@ def load(job: Job, state: State, lists: Lists, roles: int, start: int) -> tuple[
         if shape < 0 and edge + 16 < edges:
             pair_set.fetch(lists.edges, shape, ends[2 * edge + 32], ends[2 * edge + 33])
         pair_set.add(lists.edges, shape, ends[2 * edge], ends[2 * edge + 1])
-    if len(job.slack):
-        _count_triangles(state, lists, roles, n, 2 * edges)
 
     first, stop = job.forbidden_offsets[start], job.forbidden_offsets[start + 1]
     most = stop - first + (job.quotas[start] if len(job.quotas) else 0)

@@ -1,13 +1,19 @@
 """The small kernel's step for an undirected graph whose rows are one word each.
 
+    k is a candidate if it is in the pool, and popcount(row_i & row_k) == popcount(row_i & row_j)
+
 Mispredicted loop ends would cost more than the work, so loops over bits take several a turn. The
 lowest bit of an empty word is 64, and the arrays have a spare vertex 64 to absorb those turns.
 """
 
 import numpy as np
 
+from steingen_torch.engines.conserving import CLUSTERING, DEGREE_PRODUCT
 from steingen_torch.engines.shift.cpu_kernels.rows import Rows
 from steingen_torch.engines.shift.cpu_kernels.state import (
+    FIXED,
+    FREE,
+    UNMOVED,
     Job,
     State,
     clustering_at_ends,
@@ -35,7 +41,7 @@ ONE_WORD_PLANES = 6
 
 @helper
 def _shift_triangles(job: Job, state: State, lost: int, gained: int) -> int:
-    """Count a move at the common neighbours. Returns their change of band 0."""
+    """Count a move at the common neighbours. Returns their change of clustering."""
     scalar()
     weights, degrees, triangles = raw(job.weights), raw(state.degrees), raw(state.triangles)
     change = 0
@@ -60,12 +66,12 @@ def _keep_bands(
     product = -((row_k >> j) & 1)
     for plane in range(ONE_WORD_PLANES):
         product += (popcount(row_k & planes[plane]) - popcount(row_j & planes[plane])) << plane
-    if not within_band(job, state, start, 1, product):
+    if not within_band(job, state, start, DEGREE_PRODUCT, product):
         return False
     lost, gained = popcount(row_i & row_j), popcount(row_i & row_k)
     clustering = clustering_at_ends(job, state, i, j, k, lost, gained)
     clustering += _shift_triangles(job, state, row_i & row_j, row_i & row_k)
-    if not within_band(job, state, start, 0, clustering):
+    if not within_band(job, state, start, CLUSTERING, clustering):
         _shift_triangles(job, state, row_i & row_k, row_i & row_j)
         return False
     commit_bands(state, i, j, k, lost, gained, clustering, product)
@@ -80,7 +86,7 @@ def one_word_steps(job: Job, state: State, rows: Rows, start: int, count: int, q
     """Returns what is left of the quota."""
     not_inlined()
     scalar()
-    ends, may_move, neighbours = raw(state.ends), raw(state.may_move), raw(rows.neighbours)
+    ends, edge_status, neighbours = raw(state.ends), raw(state.edge_status), raw(rows.neighbours)
     members = raw(rows.members)
     raw(state.degrees)[64] = 0  # which has no weight
     num_ends = 2 * (job.edge_offsets[start + 1] - job.edge_offsets[start])
@@ -100,7 +106,7 @@ def one_word_steps(job: Job, state: State, rows: Rows, start: int, count: int, q
                 pool = drop_lowest(pool)
             if pool == 0:
                 break
-        if candidates == 0 or not may_move[end >> 1]:
+        if candidates == 0 or edge_status[end >> 1] == FIXED:
             continue
         rank = scaled(word, popcount(candidates))
         while True:
@@ -117,8 +123,8 @@ def one_word_steps(job: Job, state: State, rows: Rows, start: int, count: int, q
         members[wanted] ^= (1 << j) | (1 << k)
         members[wanted + 1] ^= (1 << j) | (1 << k)
         trade_classes(state, 1, end, j, k, 0)
-        quota -= may_move[end >> 1] >> 1
-        may_move[end >> 1] = 1
+        quota -= edge_status[end >> 1] == UNMOVED
+        edge_status[end >> 1] = FREE
         if quota == 0:
             break
     return quota

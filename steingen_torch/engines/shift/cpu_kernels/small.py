@@ -1,11 +1,22 @@
-"""The full rule on rows of bits: a step finds every candidate, and draws one."""
+"""The shift on rows of bits: a step finds every candidate k for an end at j, and draws one.
+
+    candidates = members[class of j - 1] & ~neighbours[i] & ~blocked[i]
+
+To keep the triangles, k also needs as many bits in ``neighbours[i] & neighbours[k]`` as j has.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from steingen_torch.engines.conserving import CLUSTERING, DEGREE_PRODUCT
 from steingen_torch.engines.shift.cpu_kernels.one_word import ONE_WORD_PLANES, one_word_steps
 from steingen_torch.engines.shift.cpu_kernels.rows import Rows
 from steingen_torch.engines.shift.cpu_kernels.state import (
     BLOCK,
+    FIXED,
+    FREE,
+    UNMOVED,
     Job,
     State,
     begin_chain,
@@ -36,6 +47,13 @@ from steingen_torch.native.pair_set import add
 __all__ = ["run_small"]
 
 
+class _Chain(NamedTuple):
+    start: int
+    roles: int
+    width: int  # the words in a row
+    planes: int  # the bits in a degree
+
+
 @helper
 def _common(rows: Rows, width: int, u: int, v: int) -> int:
     short_loops()
@@ -47,7 +65,7 @@ def _common(rows: Rows, width: int, u: int, v: int) -> int:
 
 @helper
 def _load(job: Job, state: State, rows: Rows, roles: int, start: int) -> int:
-    """Returns the number of planes in use."""
+    """Set the rows of a start. Returns the number of planes in use."""
     n, classes = job.sizes[start], begin_chain(job, state, roles, start)
     width, ends, highest = words(n), raw(state.ends), 0
     for w in range(n * width):
@@ -69,16 +87,11 @@ def _load(job: Job, state: State, rows: Rows, roles: int, start: int) -> int:
         add(rows.blocked, width, job.forbidden[2 * pair], job.forbidden[2 * pair + 1])
     planes = 0
     if len(job.slack):
-        for end in range(0, num_ends, 2):
-            common = _common(rows, width, ends[end], ends[end + 1])
-            raw(state.triangles)[ends[end]] += common
-            raw(state.triangles)[ends[end + 1]] += common
         while highest >> planes or planes < ONE_WORD_PLANES * (width == 1):
             planes += 1
         for w in range(planes * width):
             raw(rows.planes)[w] = 0
         for v in range(n):
-            raw(state.triangles)[v] >>= 1
             for plane in range(planes):
                 bit = (raw(state.degrees)[v] >> plane) & 1
                 raw(rows.planes)[plane * width + (v >> 6)] |= bit << (v & 63)
@@ -104,6 +117,7 @@ def _narrow(rows: Rows, width: int, i: int, common: int) -> None:
 
 @helper
 def _draw_from_pool(pool: Array, width: int, word: np.uint64) -> int:
+    """A uniform choice among the pool's bits, or -1."""
     short_loops()
     count = 0
     for w in range(width):
@@ -150,7 +164,7 @@ def _candidate(
 
 @helper
 def _shift_triangles(job: Job, state: State, rows: Rows, width: int, i: int, j: int, k: int) -> int:
-    """Count the move from j to k at the common neighbours. Returns their change of band 0."""
+    """Count the move from j to k at the common neighbours. Returns their change of clustering."""
     short_loops()
     neighbours, change = raw(rows.neighbours), 0
     for w in range(width):
@@ -168,15 +182,14 @@ def _shift_triangles(job: Job, state: State, rows: Rows, width: int, i: int, j: 
 def _product_change(
     state: State, rows: Rows, width: int, planes: int, i: int, j: int, k: int
 ) -> int:
-    """Of band 1: the degrees around k less those around j, in the graph without the edge."""
+    """The degrees around k less those around j, in the graph without the edge."""
     short_loops()
     neighbours, change = raw(rows.neighbours), 0
     for plane in range(planes):
         for w in range(width):
             bits = raw(rows.planes)[plane * width + w]
-            gap = popcount(neighbours[k * width + w] & bits) - popcount(
-                neighbours[j * width + w] & bits
-            )
+            gap = popcount(neighbours[k * width + w] & bits)
+            gap -= popcount(neighbours[j * width + w] & bits)
             change += gap << plane
     joined = (neighbours[k * width + (j >> 6)] >> (j & 63)) & 1
     return change + raw(state.degrees)[i] - joined
@@ -184,24 +197,15 @@ def _product_change(
 
 @helper
 def _keep_bands(
-    job: Job,
-    state: State,
-    rows: Rows,
-    roles: int,
-    width: int,
-    planes: int,
-    start: int,
-    i: int,
-    j: int,
-    k: int,
-    role: int,
+    job: Job, state: State, rows: Rows, chain: _Chain, i: int, j: int, k: int, role: int
 ) -> bool:
     """Whether the bands allow the move. If so, they are brought up to date."""
     short_loops()
+    start, roles, width, planes = chain
     product = 0
     if roles == 1:
         product = _product_change(state, rows, width, planes, i, j, k)
-        if not within_band(job, state, start, 1, product):
+        if not within_band(job, state, start, DEGREE_PRODUCT, product):
             return False
     elif not role_bands_allow(job, state, start, j, k, role):
         return False
@@ -209,7 +213,7 @@ def _keep_bands(
     gained = _common(rows, width, i, k)
     clustering = clustering_at_ends(job, state, i, j, k, lost, gained)
     clustering += _shift_triangles(job, state, rows, width, i, j, k)
-    if not within_band(job, state, start, 0, clustering):
+    if not within_band(job, state, start, CLUSTERING, clustering):
         _shift_triangles(job, state, rows, width, i, k, j)
         return False
     commit_bands(state, i, j, k, lost, gained, clustering, product)
@@ -223,34 +227,22 @@ def _keep_bands(
 
 
 @helper
-def _steps(
-    job: Job,
-    state: State,
-    rows: Rows,
-    roles: int,
-    width: int,
-    planes: int,
-    start: int,
-    count: int,
-    quota: int,
-) -> int:
+def _steps(job: Job, state: State, rows: Rows, chain: _Chain, count: int, quota: int) -> int:
     """Returns what is left of the quota."""
     short_loops()
-    ends, may_move = raw(state.ends), raw(state.may_move)
+    start, roles, width, _ = chain
+    ends, edge_status = raw(state.ends), raw(state.edge_status)
     num_ends = 2 * (job.edge_offsets[start + 1] - job.edge_offsets[start])
     for t in range(count):
         word = raw(state.words)[t]
         end = scaled(word >> np.uint64(32), num_ends)
-        if not may_move[end >> 1]:
+        if edge_status[end >> 1] == FIXED:
             continue
         i, j, role = int64(ends[end ^ 1]), int64(ends[end]), role_of(job, roles, start, end)
         wanted = raw(state.classes)[j * roles + role] - 1
         toggle_bit(rows.neighbours, width, i, j)
         k = _candidate(job, state, rows, width, i, j, wanted, word)
-        if k < 0 or (
-            len(job.slack)
-            and not _keep_bands(job, state, rows, roles, width, planes, start, i, j, k, role)
-        ):
+        if k < 0 or (len(job.slack) and not _keep_bands(job, state, rows, chain, i, j, k, role)):
             toggle_bit(rows.neighbours, width, i, j)
             continue
         toggle_bit(rows.neighbours, width, i, k)
@@ -260,8 +252,8 @@ def _steps(
             toggle_bit(rows.members, width, number, j)
             toggle_bit(rows.members, width, number, k)
         trade_classes(state, roles, end, j, k, role)
-        quota -= may_move[end >> 1] >> 1
-        may_move[end >> 1] = 1
+        quota -= edge_status[end >> 1] == UNMOVED
+        edge_status[end >> 1] = FREE
         if quota == 0:
             break
     return quota
@@ -272,19 +264,19 @@ def run_small(job: Job, state: State, rows: Rows, directed: bool | None) -> None
     """``directed`` is ``True`` or ``None``, so that each kind of graph compiles its own kernel."""
     short_loops()
     roles = 1 if directed is None else 3
-    for chain in range(len(job.keys)):
-        start, step = job.start_of[chain], 0
-        planes, width = _load(job, state, rows, roles, start), words(job.sizes[start])
+    for number in range(len(job.keys)):
+        start, step = job.start_of[number], 0
+        chain = _Chain(start, roles, words(job.sizes[start]), _load(job, state, rows, roles, start))
         num_ends = 2 * (job.edge_offsets[start + 1] - job.edge_offsets[start])
         quota = job.quotas[start] if len(job.quotas) else -1
-        for number in range(job.records):
+        for checkpoint in range(job.records):
             while quota and num_ends:
-                count = draw_words(job, state, chain, number, step, BLOCK if quota < 0 else 64)
+                count = draw_words(job, state, number, checkpoint, step, BLOCK if quota < 0 else 64)
                 if count == 0:
                     break
                 step += count
-                if directed is None and width == 1:
+                if directed is None and chain.width == 1:
                     quota = one_word_steps(job, state, rows, start, count, quota)
                 else:
-                    quota = _steps(job, state, rows, roles, width, planes, start, count, quota)
-            record(job, state, chain, number, num_ends)
+                    quota = _steps(job, state, rows, chain, count, quota)
+            record(job, state, number, checkpoint, num_ends)

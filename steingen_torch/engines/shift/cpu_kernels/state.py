@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from steingen_torch.engines import stream
-from steingen_torch.engines.conserving import BANDS
+from steingen_torch.engines.conserving import BANDS, CLUSTERING, DEGREE_PRODUCT
 from steingen_torch.native.bits import mix
 from steingen_torch.native.jit import Array, helper, int64, poll, raw
 from steingen_torch.native.threads import DONE
 
 __all__ = [
     "BLOCK",
+    "FIXED",
+    "FREE",
+    "UNMOVED",
     "Job",
     "State",
     "begin_chain",
@@ -32,6 +35,8 @@ __all__ = [
 ]
 
 BLOCK = 256  # steps drawn at once
+# An edge's status. Only the move of an UNMOVED edge counts towards a quota, and makes it FREE.
+FIXED, FREE, UNMOVED = range(3)
 _U = np.uint64
 _GOLDEN = _U(stream.GOLDEN)
 
@@ -51,6 +56,7 @@ class Job(NamedTuple):
     slack: Array
     quotas: Array
     weights: Array  # of a triangle in the clustering, by degree
+    first_triangles: Array  # at each vertex of the starts, if there are bands
     checkpoints: Array
     records: int
     triangles: int
@@ -64,7 +70,7 @@ class Job(NamedTuple):
 class State(NamedTuple):
     words: Array  # of the next steps
     ends: Array
-    may_move: Array  # of each edge: 0 if fixed, 1 if it has moved or that is of no interest, else 2
+    edge_status: Array  # FIXED, FREE or UNMOVED
     degrees: Array  # of each vertex, in all roles together
     triangles: Array
     classes: Array  # of each port
@@ -81,16 +87,18 @@ def role_of(job: Job, roles: int, start: int, end: int) -> int:
 
 @helper
 def begin_chain(job: Job, state: State, roles: int, start: int) -> int:
-    """Load a start, all but its triangles. Returns the number of classes."""
+    """Load a start. Returns the number of classes."""
     n, first_edge = job.sizes[start], job.edge_offsets[start]
     ends, degrees, classes = raw(state.ends), raw(state.degrees), raw(state.classes)
     for v in range(n):
-        degrees[v] = raw(state.triangles)[v] = 0
+        degrees[v] = 0
+    for v in range(n if len(job.slack) else 0):
+        raw(state.triangles)[v] = raw(job.first_triangles)[job.vertex_offsets[start] + v]
     for port in range(n * roles):
         classes[port] = 0
     for edge in range(job.edge_offsets[start + 1] - first_edge):
         fixed = len(job.fixed) and raw(job.fixed)[first_edge + edge]
-        raw(state.may_move)[edge] = 0 if fixed else 2 if len(job.quotas) else 1
+        raw(state.edge_status)[edge] = FIXED if fixed else UNMOVED if len(job.quotas) else FREE
         for end in range(2 * edge, 2 * edge + 2):
             v = ends[end] = raw(job.ends)[2 * first_edge + end]
             degrees[v] += 1
@@ -152,17 +160,18 @@ def within_band(job: Job, state: State, start: int, band: int, change: int) -> b
 
 
 @helper
-def _lead(state: State, j: int, k: int, role: int) -> int:
+def _degree_gap(state: State, j: int, k: int, role: int) -> int:
     degrees, classes = raw(state.class_degrees), raw(state.classes)
     return degrees[classes[3 * k + role]] - degrees[classes[3 * j + role]]
 
 
 @helper
 def role_bands_allow(job: Job, state: State, start: int, j: int, k: int, role: int) -> bool:
+    """The band of two roles, such as MUTUAL_OUT, is their sum."""
     for other in range(3):
-        if other != role and not within_band(
-            job, state, start, role + other, _lead(state, j, k, other)
-        ):
+        if other == role:
+            continue
+        if not within_band(job, state, start, role + other, _degree_gap(state, j, k, other)):
             return False
     return True
 
@@ -171,7 +180,7 @@ def role_bands_allow(job: Job, state: State, start: int, j: int, k: int, role: i
 def clustering_at_ends(
     job: Job, state: State, i: int, j: int, k: int, lost: int, gained: int
 ) -> int:
-    """The change of band 0 at these three vertices, whose triangles and degrees are still old."""
+    """The clustering's change at these three, whose triangles and degrees are still old."""
     weights, degrees, triangles = raw(job.weights), raw(state.degrees), raw(state.triangles)
     change = (gained - lost) * weights[degrees[i]]
     change += (triangles[j] - lost) * weights[degrees[j] - 1] - triangles[j] * weights[degrees[j]]
@@ -183,8 +192,8 @@ def clustering_at_ends(
 def commit_bands(
     state: State, i: int, j: int, k: int, lost: int, gained: int, clustering: int, product: int
 ) -> None:
-    raw(state.drift)[0] += clustering
-    raw(state.drift)[1] += product
+    raw(state.drift)[CLUSTERING] += clustering
+    raw(state.drift)[DEGREE_PRODUCT] += product
     raw(state.triangles)[i] += gained - lost
     raw(state.triangles)[j] -= lost
     raw(state.triangles)[k] += gained
@@ -195,7 +204,7 @@ def trade_classes(state: State, roles: int, end: int, j: int, k: int, role: int)
     """Move the end from j to k."""
     for other in range(roles):
         if other != role:
-            raw(state.drift)[role + other] += _lead(state, j, k, other)
+            raw(state.drift)[role + other] += _degree_gap(state, j, k, other)
     raw(state.ends)[end] = k
     raw(state.degrees)[j] -= 1
     raw(state.degrees)[k] += 1
