@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
+from steingen_torch.graphs.convert.names import SIDES
 
-__all__ = ["crossed", "group_numbers", "is_missing", "labelings"]
+__all__ = ["crossed", "declared_groups", "group_numbers", "is_missing", "labelings"]
 
 _MISSING = "groups lacks a label (None or NaN) at {} vertices; give those a label of their own"
 
@@ -84,6 +85,23 @@ def labelings(groups: Any, attributes: Mapping[str, Any], num_nodes: int) -> lis
     if isinstance(groups, list | tuple) and all(map(is_labeling, groups)):
         return [each for item in groups for each in labelings(item, attributes, num_nodes)]
     return [groups]
+
+
+def declared_groups(attributes: Mapping[str, Any], num_nodes: int) -> dict[str, Tensor]:
+    """The labels that edges must respect unasked: PyG's node types, and the graph's two sides."""
+    declared = {
+        key: labels
+        for key in ("node_type", SIDES)
+        if isinstance(labels := attributes.get(key), Tensor) and labels.shape[:1] == (num_nodes,)
+    }
+    if isinstance(sides := attributes.get(SIDES), list | tuple | np.ndarray):
+        try:
+            declared[SIDES] = group_numbers(sides, num_nodes)
+        except SteinGenError as error:
+            raise SteinGenError(
+                f"the attribute {SIDES!r} must give each vertex's side: {error}"
+            ) from None
+    return declared
 
 
 def crossed(numberings: Sequence[Tensor]) -> Tensor:

@@ -13,12 +13,13 @@ from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs
 from steingen_torch.graphs.limits import check_pair_vertices
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
+from steingen_torch.graphs.pairs import check_one_numbering
 from steingen_torch.pyg.augment.arguments import (
     boundaries,
     check_batch,
     checked_edges,
-    forbidden_pairs,
-    vertex_groups,
+    forbidden_in,
+    groups_in,
 )
 from steingen_torch.pyg.augment.columns import Columns
 from steingen_torch.pyg.augment.splice import splice, split
@@ -104,10 +105,11 @@ def resample_edges(
     rule, sweeps = table_rule(chosen_statistics(statistics)), check_sweeps(sweeps)
     device = checked_edges(edge_index).device
     check_batch(batch, "to set the strength, write sweeps={}")
+    check_one_numbering(edge_index)
     if not training:
         return edge_index, torch.arange(edge_index.shape[1], device=device)
     old = unbatch(edge_index, boundaries(batch, num_nodes, edge_index, groups))
     total = int(old.ptr[-1])
-    labels, forbidden = vertex_groups(groups, total, "cpu"), forbidden_pairs(forbidden, total)
+    labels, forbidden = groups_in({}, groups, total), forbidden_in({}, forbidden, total)
     new, edge_id = resample(old, {rule: range(len(old.graphs))}, sweeps, labels, seed, forbidden)
     return new.to(device, edge_index.dtype), edge_id.to(device)

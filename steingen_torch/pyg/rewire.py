@@ -13,13 +13,14 @@ from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import check_number
 from steingen_torch.graphs.devices import CPU, ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.limits import check_edges, check_vertices
+from steingen_torch.graphs.limits import check_edges
+from steingen_torch.graphs.pairs import check_one_numbering
 from steingen_torch.pyg.augment.arguments import (
     boundaries,
     check_batch,
     checked_edges,
-    forbidden_pairs,
-    vertex_groups,
+    forbidden_in,
+    groups_in,
 )
 from steingen_torch.pyg.augment.columns import pair_up
 
@@ -58,7 +59,7 @@ def rewire(
     graphs, seed = columns.graphs, resolve_seed(seed)
     if len(graphs.pairs) == 0:
         return edge_index.clone()
-    check_vertices(graphs.num_nodes), check_edges(len(graphs.pairs))
+    check_edges(len(graphs.pairs))
     numbers = torch.arange(len(graphs), device=CPU)
     keys = chain_keys(seed, numbers)
     # Rounding at random makes the share right on average, in small graphs too.
@@ -112,9 +113,10 @@ def rewire_edges(
     """
     p, plain = check_number("p", p, 0, 1), checked_edges(edge_index)
     check_batch(batch, "the share of edges is the second argument, as in p={}")
+    check_one_numbering(edge_index)
     if not training or p == 0:
         return edge_index
     ptr = boundaries(batch, num_nodes, plain, groups).cpu()
     total = int(ptr[-1])
-    labels = vertex_groups(groups, total, CPU, rows=True)
-    return rewire(plain, p, ptr, labels, forbidden_pairs(forbidden, total), seed)
+    labels = groups_in({}, groups, total, conserving=True)
+    return rewire(plain, p, ptr, labels, forbidden_in({}, forbidden, total), seed)

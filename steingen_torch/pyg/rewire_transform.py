@@ -11,16 +11,14 @@ from torch_geometric.transforms import BaseTransform
 
 from steingen_torch.errors import SteinGenError, check_number, warn
 from steingen_torch.graphs.devices import ignores_default_device
-from steingen_torch.graphs.groups import crossed
+from steingen_torch.graphs.pairs import check_one_numbering
 from steingen_torch.pyg.augment.arguments import (
     checked_edges,
     forbidden_in,
-    forbidden_pairs,
-    labels_in,
+    groups_in,
     ptr_of,
     refuse_other_forms,
     show,
-    vertex_groups,
 )
 from steingen_torch.pyg.rewire import rewire
 
@@ -30,34 +28,10 @@ _WATCHED = 2000  # arcs that were to move, before the transform judges whether i
 EdgeType = tuple[str, str, str]
 
 
-def _groups_in(store: Any, groups: Any, total: int) -> Tensor | None:
-    """The user's labels, crossed with those that the object's own bookkeeping rests on."""
-    names = isinstance(groups, list | tuple) and all(
-        isinstance(name, str) and name in store for name in groups
-    )
-    each = [labels_in(store, one) for one in (groups if names else [groups]) if one is not None]
-    each += [
-        store[key]
-        for key in ("node_type", "bipartite")
-        if isinstance(store.get(key), Tensor) and len(store[key]) == total
-    ]
-    if "num_sampled_nodes" in store and "ptr" not in store:  # so that each edge stays in its hop
-        each.append(torch.repeat_interleave(torch.as_tensor(store["num_sampled_nodes"])))
-    numbered = [vertex_groups(labels, total, "cpu", rows=True) for labels in each]
-    if len(numbered) < 2:
-        return numbered[0] if numbered else None
-    return crossed(
-        [labels.unique(return_inverse=True)[1] for labels in numbered if labels is not None]
-    )
-
-
-def _held_out(store: Any) -> list[Tensor]:
-    return [store[key] for key in store.keys() if key.endswith("edge_label_index")]  # noqa: SIM118
-
-
-def _joined(parts: list[Any], total: int) -> Tensor | None:
-    checked = [pairs.cpu() for part in parts if (pairs := forbidden_pairs(part, total)) is not None]
-    return torch.cat(checked, dim=1) if checked else None
+def _by_type(name: str, given: Any, kinds: list[Any]) -> Mapping[Any, Any]:
+    if given is not None and not (isinstance(given, Mapping) and set(given) <= set(kinds)):
+        raise SteinGenError(f"for this HeteroData, {name} must be a dict with keys among {kinds}")
+    return given or {}
 
 
 def _reverse_of(data: HeteroData, kind: EdgeType, waiting: list[EdgeType]) -> EdgeType | None:
@@ -71,12 +45,12 @@ def _reverse_of(data: HeteroData, kind: EdgeType, waiting: list[EdgeType]) -> Ed
     for other in opposite:
         if f"rev_{relation}" == other[1] or f"rev_{other[1]}" == relation:
             return other
-    own = data[kind].edge_index
+    own = checked_edges(data[kind].edge_index)
     mirrors = (
         other
         for other in opposite
         if data[other].edge_index.shape == own.shape
-        and torch.equal(codes(data[other].edge_index.flip(0)), codes(own))
+        and torch.equal(codes(checked_edges(data[other].edge_index).flip(0)), codes(own))
     )
     return next(mirrors, None)
 
@@ -140,11 +114,12 @@ class RewireEdges(BaseTransform):
         refuse_other_forms(data)
         if data.edge_index is None:
             return data
-        total = int((ptr := ptr_of(data))[-1])
-        forbidden = _joined(_held_out(data) + forbidden_in(data, self.forbidden), total)
-        data.edge_index = self._rewire(
-            checked_edges(data.edge_index), ptr, _groups_in(data, self.groups, total), forbidden
-        )
+        edge_index, ptr = checked_edges(data.edge_index), ptr_of(data)
+        check_one_numbering(data.edge_index, data)
+        total = int(ptr[-1])
+        groups = groups_in(data, self.groups, total, conserving=True)
+        forbidden = forbidden_in(data, self.forbidden, total, held_out=True)
+        data.edge_index = self._rewire(edge_index, ptr, groups, forbidden)
         if "ptr" in data:
             data.ptr = ptr
         if data.num_nodes != total:  # it was inferred from the edges
@@ -156,20 +131,12 @@ class RewireEdges(BaseTransform):
         return f"{type(self).__name__}(p={self.p}, groups={show(self.groups)}{forbidden})"
 
     def _groups_by_type(self, data: HeteroData) -> Mapping[str, Any]:
-        if isinstance(self.groups, str):
-            by_type = {kind: self.groups for kind in data.node_types if self.groups in data[kind]}
-            if not by_type:
-                raise SteinGenError(
-                    f"no node type has the attribute {self.groups!r} to use as groups"
-                )
-            return by_type
-        for name, kinds in (("groups", data.node_types), ("forbidden", data.edge_types)):
-            given = getattr(self, name)
-            if given is not None and not (isinstance(given, Mapping) and set(given) <= set(kinds)):
-                raise SteinGenError(
-                    f"for this HeteroData, {name} must be a dict with keys among {kinds}"
-                )
-        return self.groups or {}
+        if not isinstance(self.groups, str):
+            return _by_type("groups", self.groups, data.node_types)
+        by_type = {kind: self.groups for kind in data.node_types if self.groups in data[kind]}
+        if not by_type:
+            raise SteinGenError(f"no node type has the attribute {self.groups!r} to use as groups")
+        return by_type
 
     def _rewire_types(self, data: HeteroData) -> HeteroData:
         for store in data.edge_stores:
@@ -195,17 +162,19 @@ class RewireEdges(BaseTransform):
                 )
         sides, labels, columns, forbidden = _Sides([data[name] for name in ends]), [], [], []
         for side, (name, size) in enumerate(zip(ends, sides.sizes, strict=True)):
-            own = _groups_in(data[name], groups.get(name), size)
+            own = groups_in(data[name], groups.get(name), size, conserving=True)
             own = torch.zeros(size, dtype=torch.long, device="cpu") if own is None else own
             labels.append(2 * own.unique(return_inverse=True)[1] + side)
+        given = _by_type("forbidden", self.forbidden, data.edge_types)
         for each in (kind, reverse) if reverse else (kind,):
             store, turn = data[each], (0,) if each == reverse else ()
             columns.append(sides.joint(checked_edges(store.edge_index).flip(turn)))
-            for pairs in _held_out(store) + forbidden_in(store, (self.forbidden or {}).get(each)):
-                forbidden.append(sides.joint(checked_edges(pairs, name="forbidden").flip(turn)))
-        count, total = columns[0].shape[1], int(sides.ptr[-1])
+            pairs = forbidden_in(store, given.get(each), max(sides.sizes), held_out=True)
+            if pairs is not None:
+                forbidden.append(sides.joint(pairs.flip(turn)))
+        count, barred = columns[0].shape[1], torch.cat(forbidden, 1) if forbidden else None
         arcs, joint_labels = torch.cat(columns, 1), torch.cat(labels)[sides.by_graph]
-        moved = self._rewire(arcs, sides.ptr, joint_labels, _joined(forbidden, total), count)
+        moved = self._rewire(arcs, sides.ptr, joint_labels, barred, count)
         data[kind].edge_index = sides.own(moved[:, :count], data[kind].edge_index)
         if reverse:
             data[reverse].edge_index = sides.own(moved[:, count:], data[reverse].edge_index).flip(0)

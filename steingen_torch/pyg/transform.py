@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,20 +14,22 @@ from torch_geometric.transforms import BaseTransform
 
 from steingen_torch.engines.rules import Rule, table_counts, table_rule
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.graphs.convert.roles import batch_slices, edge_axes, is_per_graph, joined
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.listed_statistics import StatisticsLike, chosen_statistics
+from steingen_torch.graphs.pairs import check_one_numbering
 from steingen_torch.pyg.augment.arguments import (
     forbidden_in,
-    forbidden_pairs,
-    labels_in,
+    groups_in,
+    labelings_in,
     ptr_of,
     refuse_other_forms,
     show,
-    vertex_groups,
 )
 from steingen_torch.pyg.augment.columns import Columns
-from steingen_torch.pyg.augment.edge_values import batch_slices, carry_over, check_fill, edge_axes
+from steingen_torch.pyg.augment.edge_values import carry_over, check_fill
 from steingen_torch.pyg.resample import check_sweeps, resample, unbatch
 
 __all__ = ["SteinGenAugment"]
@@ -56,7 +59,7 @@ class SteinGenAugment(BaseTransform):
             within groups is then kept in the mean. (default: ``None``)
         fill_value: The attributes of a new edge: a number, a tensor of one edge's shape,
             ``"mean"``, or a dict of those by attribute. (default: 1.0)
-        edge_attrs: The names of the edge attributes. (default: guessed from names and lengths)
+        edge_attrs: The names of the edge attributes. (default: as recorded, or else guessed)
         forbidden: Pairs [2, k] on which any new edge is dropped, or the names of attributes that
             hold such pairs, as ``"edge_label_index"`` does. (default: ``None``)
 
@@ -97,9 +100,11 @@ class SteinGenAugment(BaseTransform):
         for data in _each(graphs):
             for single in data.to_data_list() if isinstance(data, Batch) else [data]:
                 old = self._unbatch(single)
-                self._check_poolable(labels_in(single, self.groups))
+                self._check_poolable(labelings_in(single, self.groups, int(old.ptr[-1])))
                 label = self._classes(single, 1)[0] if per_class else None
-                members[label].append((old.graphs, self._groups_of(single, old)))
+                members[label].append(
+                    (old.graphs, groups_in(single, self.groups, int(old.ptr[-1])))
+                )
         if not members:
             raise SteinGenError("fit needs at least one graph")
         rules = {}
@@ -131,11 +136,25 @@ class SteinGenAugment(BaseTransform):
             return data
         old, edge_index, edge_id = self._resample(data, None)
         self._watch(old, edge_index, edge_id)
-        axes = edge_axes(data, old, self.edge_attrs)
+        if SIDES in data and self.groups is None:
+            warn("SteinGenAugment puts edges within a side of this graph; RewireEdges does not")
+        axes = edge_axes(data, self.edge_attrs)
+        offsets = _edge_offsets(old, edge_index.numpy())
         data.edge_index = edge_index.to(data.edge_index.device, data.edge_index.dtype)
-        edge_id = edge_id.to(data.edge_index.device)
+        sliced = ["edge_index"]
         for key, axis in axes.items():
-            data[key] = carry_over(key, data[key], axis, edge_id, self.fill_value)
+            if axis is None:
+                raise SteinGenError(
+                    f"{key} does not have one row for each of the {len(old.end_of)} arcs; "
+                    "give its axis with __cat_dim__"
+                )
+            values = carry_over(key, joined(data, data[key]), axis, edge_id, self.fill_value)
+            if is_per_graph(data, data[key]):
+                kind = np.array if isinstance(data[key][0], np.ndarray) else list
+                values = [kind(values[start:stop]) for start, stop in pairwise(offsets.tolist())]
+            else:
+                sliced.append(key)
+            data[key] = values
         if "num_sampled_edges" in data:  # a new edge belongs to no hop
             del data.num_sampled_edges
         if "ptr" in data:
@@ -143,7 +162,7 @@ class SteinGenAugment(BaseTransform):
         if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
             data.num_nodes = int(old.ptr[-1])
         if isinstance(data, Batch):
-            _update_slices(data, ["edge_index", *axes], _edge_offsets(old, edge_index.numpy()))
+            _update_slices(data, sliced, offsets)
         return data
 
     def __repr__(self) -> str:
@@ -167,20 +186,20 @@ class SteinGenAugment(BaseTransform):
                 "RewireEdges takes a heterogeneous graph, with no need for to_homogeneous()"
             )
         refuse_other_forms(data)
-        return unbatch(data.edge_index, ptr_of(data))
+        old = unbatch(data.edge_index, ptr_of(data))
+        check_one_numbering(data.edge_index, data)
+        return old
 
-    def _check_poolable(self, labels: Any) -> None:
-        numbered = (
+    def _check_poolable(self, given: list[Any]) -> None:
+        numbered = len(given) < 2 and all(
             isinstance(labels, Tensor) and labels.dim() == 1 and not labels.is_floating_point()
+            for labels in given
         )
-        if "group_pair" in self._statistics.name and labels is not None and not numbered:
+        if "group_pair" in self._statistics.name and not numbered:
             raise SteinGenError(
                 "to pool group_pair, the groups must be a flat tensor of integers, so that a label "
                 "means the same in every graph"
             )
-
-    def _groups_of(self, data: Data, old: Columns) -> Tensor | None:
-        return vertex_groups(labels_in(data, self.groups), int(old.ptr[-1]), old.ptr.device)
 
     @staticmethod
     def _classes(data: Data, count: int) -> list[Any]:
@@ -197,14 +216,9 @@ class SteinGenAugment(BaseTransform):
             if label not in self._rules:
                 raise SteinGenError(f"no graph of class {label} was given to fit")
             members[self._rules[label]].append(number)
-        listed = (
-            forbidden_pairs(each, int(old.ptr[-1])) for each in forbidden_in(data, self.forbidden)
-        )
-        forbidden = [pairs.to(old.ptr.device) for pairs in listed if pairs is not None]
-        groups = self._groups_of(data, old)
-        return old, *resample(
-            old, members, self.sweeps, groups, seed, torch.cat(forbidden, 1) if forbidden else None
-        )
+        groups = groups_in(data, self.groups, int(old.ptr[-1]))
+        forbidden = forbidden_in(data, self.forbidden, int(old.ptr[-1]))
+        return old, *resample(old, members, self.sweeps, groups, seed, forbidden)
 
     def _watch(self, old: Columns, edge_index: Tensor, edge_id: Tensor) -> None:
         """Warn once, from one process, if most of the first graphs come back as they were."""

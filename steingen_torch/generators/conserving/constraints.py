@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.graph import Graph, simplify
-from steingen_torch.graphs.groups import crossed, group_numbers, labelings
+from steingen_torch.graphs.groups import crossed, declared_groups, group_numbers, labelings
 from steingen_torch.graphs.measures.bipartite import two_sides
+from steingen_torch.graphs.pairs import vertex_pairs
 
 __all__ = ["checked_pairs", "fixed_edges", "vertex_groups"]
 
@@ -32,18 +32,12 @@ def vertex_groups(graphs: list[Graph], groups: Any, bipartite: bool) -> Tensor |
 def _groups_of(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
     """The given groups, crossed with the sides that the graph declares or is said to have."""
     n = graph.num_nodes
-    numberings = [
-        group_numbers(each, n, rows=True) for each in labelings(groups, graph.attributes, n)
-    ]
-    declared = graph.attributes.get(SIDES)
-    if isinstance(declared, list | tuple) or getattr(declared, "shape", ())[:1] == (n,):
-        try:
-            numberings.append(group_numbers(declared, n))
-        except SteinGenError as error:
-            raise SteinGenError(
-                f"the attribute {SIDES!r} must give each vertex's side: {error}"
-            ) from None
-    elif bipartite:
+    declared = declared_groups(graph.attributes, n)
+    if graph.names is not None and "edge_type" not in (graph.edge_attributes or {}):
+        declared.pop("node_type", None)  # a file's column of that name, and not to_homogeneous()'s
+    each = [*labelings(groups, graph.attributes, n), *declared.values()]
+    numberings = [group_numbers(labels, n, rows=True) for labels in each]
+    if bipartite and SIDES not in declared:
         if (sides := two_sides(graph.edge_lists())) is None:
             raise SteinGenError("the graph is not bipartite: it has a cycle of odd length")
         numberings.append(sides)
@@ -52,23 +46,9 @@ def _groups_of(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
 
 def checked_pairs(name: str, pairs: Any, num_nodes: int) -> Tensor | None:
     """``pairs`` as int64 [2, k] on the CPU: each once, the lower vertex first, and sorted."""
-    if pairs is None:
+    if (given := vertex_pairs(name, pairs, num_nodes)) is None:
         return None
-    try:
-        array = pairs.detach().cpu().numpy() if isinstance(pairs, Tensor) else np.asarray(pairs)
-    except (ValueError, TypeError):
-        array = np.asarray(None)
-    if array.size == 0:
-        return None
-    if array.ndim != 2 or len(array) != 2 or array.dtype.kind not in "iu":
-        raise SteinGenError(
-            f"{name} must be vertex numbers of shape [2, k], as an edge_index is, "
-            f"not {array.dtype} of shape {list(array.shape)}"
-        )
-    if array.min() < 0 or array.max() >= num_nodes:
-        outside = array.min() if array.min() < 0 else array.max()
-        raise SteinGenError(f"{name} names vertex {outside}, but there are {num_nodes} vertices")
-    return simplify(num_nodes, array[0], array[1])[0].T.long().contiguous()
+    return simplify(num_nodes, *given.numpy())[0].T.long().contiguous()
 
 
 def fixed_edges(graph: Graph, fixed: Tensor | None, forbidden: Tensor | None) -> Tensor:

@@ -1,13 +1,30 @@
 """Names for attributes that leave PyG's own alone."""
 
+import re
 from collections.abc import Container
 
-__all__ = ["DIRECTED", "SIDES", "STRUCTURE", "WEIGHT", "edge_key", "vertex_key"]
+__all__ = [
+    "DIRECTED",
+    "EDGE_NAME",
+    "OFFSET_NAME",
+    "POINTERS",
+    "RECORD",
+    "SIDES",
+    "STRUCTURE",
+    "WEIGHT",
+    "edge_key",
+    "vertex_key",
+]
 
 WEIGHT = "edge_weight"  # networkx calls it "weight"
 SIDES = "bipartite"  # the vertex attribute that declares two sides, as in networkx
 DIRECTED = "directed"  # true on a Data that is directed, even if each of its arcs has a reverse
 STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
+RECORD = "_column_roles"  # on a Data: "vertex" or "edge", by the key of each column
+POINTERS = "_pointers"  # on a Graph: the keys, one a line, that its Data had for vertex numbers
+
+EDGE_NAME = re.compile(r"(?<![a-z])(edge|bonds?(?![a-z]))|[a-z]Edge|^(weight|e_id)$")
+OFFSET_NAME = re.compile("index|batch")  # PyG adds offsets to these in a batch
 
 # What a Data defines, and what this package puts on one. Generating never imports PyG to ask.
 _TAKEN = frozenset(

@@ -1,6 +1,7 @@
 """Batches of graphs as PyG and networkx objects."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,7 +9,15 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.names import DIRECTED, WEIGHT
+from steingen_torch.graphs.convert.columns import narrowed, widened
+from steingen_torch.graphs.convert.names import (
+    DIRECTED,
+    EDGE_NAME,
+    OFFSET_NAME,
+    POINTERS,
+    RECORD,
+    WEIGHT,
+)
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 from steingen_torch.graphs.graph import Graph, take
 
@@ -19,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "as_list",
     "by_source",
+    "data_maker",
     "listed_edges",
     "networkx_graphs",
     "plain_name",
@@ -45,20 +55,52 @@ def edge_values(like: Graph | None, origins: torch.Tensor | None) -> dict[str, A
     return {key: take(column, rows) for key, column in (like.edge_attributes or {}).items()}
 
 
-def _for_pyg(key: str, column: Any, device: torch.device) -> Any:
+def _for_pyg(key: str, column: Any, rows: np.ndarray, device: torch.device) -> Any:
     if isinstance(column, np.ndarray) and column.dtype.kind in "bif":
-        plain = key == WEIGHT or column.dtype == np.float64
-        column = torch.from_numpy(column.astype(np.float32) if plain else column)
+        if key == WEIGHT or column.dtype == np.float64:
+            column = narrowed(column.astype(np.float64), key in (WEIGHT, "edge_attr"))
+        column = torch.from_numpy(column)
+    column = take(column, rows)
     return column.to(device) if isinstance(column, torch.Tensor) else column
+
+
+def _vertex_columns(like: Graph) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in like.attributes.items()
+        if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
+        and len(value) == like.num_nodes
+    }
+
+
+def data_maker(like: Graph | None) -> Callable[..., "Data"]:
+    """Called as ``Data`` is, it makes one that records whose the columns of ``like`` are."""
+    from torch_geometric.data import Data
+
+    from steingen_torch.graphs.convert.column_data import ColumnData
+
+    if like is None:
+        return Data
+    record = dict.fromkeys(_vertex_columns(like), "vertex")
+    record |= dict.fromkeys(like.edge_attributes or (), "edge")
+    for key in ["face", *like.attributes.get(POINTERS, "").splitlines()]:
+        record.pop(key, None)
+    # A plain Data loses the record in a batch, which matters only if names or lengths mislead.
+    misleads = any(
+        OFFSET_NAME.search(key) or bool(EDGE_NAME.search(key)) != (role == "edge")
+        for key, role in record.items()
+    )
+    coincide = bool(record) and int(like.edge_lists().arc_counts) == like.num_nodes
+    return partial(ColumnData if misleads or coincide else Data, **{RECORD: record})
 
 
 def pyg_edges(graphs: EdgeLists, like: Graph | None) -> Iterator[dict[str, Any]]:
     """For each graph: its ``edge_index``, and what goes with it."""
     arcs, origins = graphs.traced_arcs()
-    columns = {
-        key: _for_pyg(key, column, graphs.device)
-        for key, column in edge_values(like, origins).items()
-    }
+    columns = {}
+    if like is not None and origins is not None:
+        rows, observed = origins.cpu().numpy(), like.edge_attributes or {}
+        columns = {key: _for_pyg(key, each, rows, graphs.device) for key, each in observed.items()}
     for start, stop in pairwise(offsets_of(graphs.arc_counts).tolist()):
         yield (
             {"edge_index": arcs[:, start:stop].contiguous()}
@@ -69,9 +111,8 @@ def pyg_edges(graphs: EdgeLists, like: Graph | None) -> Iterator[dict[str, Any]]
 
 def pyg_graphs(graphs: EdgeLists, like: Graph | None) -> list["Data"]:
     """One ``Data`` a graph, on the graphs' device. They share the tensors of ``like``."""
-    from torch_geometric.data import Data
-
     _check_like(graphs, like)
+    make = data_maker(like)
     shared: dict[str, Any] = {}
     if like is not None:
         shared = {
@@ -81,7 +122,7 @@ def pyg_graphs(graphs: EdgeLists, like: Graph | None) -> list["Data"]:
         if like.names is not None:
             shared["vertex_names"] = like.names
     return [
-        Data(num_nodes=size, **shared | edges)
+        make(num_nodes=size, **shared | edges)
         for edges, size in zip(pyg_edges(graphs, like), graphs.sizes.tolist(), strict=True)
     ]
 
@@ -106,6 +147,8 @@ def by_source(
 
 
 def as_list(column: Any) -> list[Any]:
+    if isinstance(column, torch.Tensor) and column.dtype == torch.float32:
+        column = widened(column.numpy(force=True))
     return column.tolist() if hasattr(column, "tolist") else list(column)
 
 
@@ -138,12 +181,8 @@ def networkx_graphs(graphs: EdgeLists, like: Graph | None) -> list["nx.Graph"]:
 
     _check_like(graphs, like)
     names = list(range(graphs.num_nodes)) if like is None else like.labels
-    columns = {
-        key: as_list(value)
-        for key, value in ({} if like is None else like.attributes).items()
-        if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
-        and len(value) == len(names)
-    }
+    of_vertices = {} if like is None else _vertex_columns(like)
+    columns = {key: as_list(column) for key, column in of_vertices.items()}
     vertices = [
         (name, {key: column[v] for key, column in columns.items() if column[v] is not None})
         for v, name in enumerate(names)

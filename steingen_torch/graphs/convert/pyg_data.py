@@ -1,37 +1,17 @@
-"""A PyG ``Data`` as a :class:`Graph`, and which of its values belong to its edges."""
+"""A PyG ``Data`` as a :class:`Graph`."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import torch
 
-from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.convert.names import DIRECTED, STRUCTURE
+from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.names import DIRECTED, OFFSET_NAME, POINTERS, RECORD, STRUCTURE
+from steingen_torch.graphs.convert.roles import edge_axes
 from steingen_torch.graphs.graph import Converted, Graph, dropping, from_arcs, simplify
+from steingen_torch.graphs.pairs import check_one_numbering, plain_tensor
 
-__all__ = ["from_pyg", "is_edge_attribute", "is_marked_directed"]
-
-
-def is_edge_attribute(data: Any, key: str) -> bool:
-    """Whether ``data[key]`` has one row for each column of ``edge_index``.
-
-    PyG guesses from lengths alone, so it takes held-out links for attributes when their number
-    happens to match, and an ``x`` when there are as many vertices as edges.
-    """
-    if "index" in key or key == "y" or key.endswith(("batch", "ptr")):
-        return False
-    value = data[key]
-    if not isinstance(value, torch.Tensor | np.ndarray | list | tuple):
-        return False
-    if getattr(value, "ndim", 1) == 0 or len(value) != data.edge_index.shape[1]:
-        return False
-    if f"{key}_index" in data:
-        return False
-    if re.search(r"(?<![a-z])edge|[a-z]Edge", key) or key == "weight":
-        return True
-    return len(value) not in (data.num_nodes, getattr(data, "num_graphs", 1))
+__all__ = ["from_pyg", "is_marked_directed"]
 
 
 def from_pyg(data: Any, keep: bool) -> Converted:
@@ -42,11 +22,15 @@ def from_pyg(data: Any, keep: bool) -> Converted:
         data.edge_index = torch.empty(2, 0, dtype=torch.long)
     if data.edge_index.dim() != 2 or len(data.edge_index) != 2:
         raise SteinGenError(f"edge_index must have shape [2, E], not {list(data.edge_index.shape)}")
+    check_one_numbering(data.edge_index, data)
     num_nodes = data.num_nodes or 0
-    sources, targets = data.edge_index.cpu().numpy()
+    sources, targets = plain_tensor(data.edge_index).cpu().numpy()
     marked = is_marked_directed(data)
     keys = [key for key, _ in data if key not in STRUCTURE and not (marked and key == DIRECTED)]
-    of_edges = [key for key in keys if is_edge_attribute(data, key)]
+    axes = edge_axes(data)
+    of_edges = [key for key, axis in axes.items() if axis == 0]
+    if transposed := [key for key in axes if key not in of_edges]:
+        warn(f"dropped {', '.join(transposed)}; an edge attribute needs one row for each arc")
     if keep:
         values = {key: _on_cpu(data[key]) for key in of_edges}
         graph, reduction = from_arcs(num_nodes, sources, targets, marked or None, values, True)
@@ -57,7 +41,9 @@ def from_pyg(data: Any, keep: bool) -> Converted:
     names = list(data.vertex_names) if "vertex_names" in data else None
     if names is not None and len(names) != num_nodes:
         raise SteinGenError(f"there are {len(names)} vertex_names for {num_nodes} vertices")
-    attributes = {key: data[key] for key in keys if key not in of_edges}
+    attributes = {key: data[key] for key in keys if key not in axes}
+    if pointers := [key for key in keys if _holds_vertex_numbers(data, key, key in of_edges)]:
+        attributes[POINTERS] = "\n".join(pointers)
     return replace(graph, names=names, attributes=attributes), changes
 
 
@@ -66,6 +52,15 @@ def is_marked_directed(data: Any) -> bool:
     if isinstance(mark, torch.Tensor):  # after batching
         return mark.dtype == torch.bool and mark.numel() == 1 and bool(mark)
     return mark is True
+
+
+def _holds_vertex_numbers(data: Any, key: str, of_edges: bool) -> bool:
+    """Whether it is a column that PyG shifts in a batch, as it then must in a batch of samples."""
+    value = data[key]
+    if not OFFSET_NAME.search(key) or key in getattr(data, RECORD, {}):
+        return False
+    is_whole = isinstance(value, torch.Tensor) and not value.is_floating_point()
+    return is_whole and (of_edges or value.shape[:1] == (data.num_nodes,))
 
 
 def _on_cpu(column: Any) -> Any:

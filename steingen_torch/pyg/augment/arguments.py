@@ -8,42 +8,43 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import mix
 from steingen_torch.errors import SteinGenError, check_integer
+from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.graphs.convert.roles import joined
 from steingen_torch.graphs.edge_lists import offsets_of
-from steingen_torch.graphs.groups import group_numbers
+from steingen_torch.graphs.groups import crossed, declared_groups, group_numbers, labelings
+from steingen_torch.graphs.limits import MAX_VERTICES, check_vertices
+from steingen_torch.graphs.pairs import plain_tensor, vertex_pairs
 
 __all__ = [
     "boundaries",
     "check_batch",
     "checked_edges",
     "forbidden_in",
-    "forbidden_pairs",
-    "labels_in",
+    "groups_in",
+    "labelings_in",
     "ptr_of",
     "refuse_other_forms",
     "show",
-    "vertex_groups",
 ]
 
 
-def checked_edges(
-    edge_index: Any, num_nodes: int | None = None, name: str = "edge_index"
-) -> Tensor:
+def checked_edges(edge_index: Any, num_nodes: int | None = None) -> Tensor:
     if (
         not isinstance(edge_index, Tensor)
         or edge_index.layout != torch.strided
         or edge_index.dim() != 2
         or len(edge_index) != 2
     ):
-        hint = "; apply this before ToSparseTensor" * (name == "edge_index")
-        raise SteinGenError(f"{name} must be a tensor of shape [2, E]{hint}")
+        raise SteinGenError(
+            "edge_index must be a tensor of shape [2, E]; apply this before ToSparseTensor"
+        )
     if edge_index.is_floating_point() or edge_index.dtype == torch.bool:
-        raise SteinGenError(f"{name} must hold integers, not {edge_index.dtype}")
-    if hasattr(edge_index, "as_tensor"):  # an EdgeIndex, whose cached sort order would go stale
-        edge_index = edge_index.as_tensor()
+        raise SteinGenError(f"edge_index must hold integers, not {edge_index.dtype}")
+    edge_index = plain_tensor(edge_index)
     if num_nodes is not None and edge_index.numel():
         lowest, highest = torch.stack(edge_index.aminmax()).tolist()
         if lowest < 0 or highest >= num_nodes:
-            raise SteinGenError(f"{name} names a vertex outside the {num_nodes} that there are")
+            raise SteinGenError(f"edge_index names a vertex outside the {num_nodes} that there are")
     return edge_index
 
 
@@ -68,6 +69,8 @@ def boundaries(
     if batch is not None:
         if (batch.diff(prepend=batch.new_zeros(1)) < 0).any():
             raise SteinGenError("batch must be in rising order, as PyG's loaders make it")
+        if len(batch) and batch[-1] >= MAX_VERTICES:
+            raise SteinGenError(f"batch names graph {int(batch[-1]):,}; number the graphs from 0")
         return offsets_of(torch.bincount(batch, minlength=1))
     if num_nodes is None and hasattr(groups, "__len__") and not isinstance(groups, str):
         num_nodes = len(groups)
@@ -75,7 +78,7 @@ def boundaries(
         num_nodes = (
             int(edge_index.max()) + 1 if edge_index is not None and edge_index.numel() else 0
         )
-    return torch.tensor([0, check_integer("num_nodes", num_nodes)], device="cpu")
+    return torch.tensor([0, check_vertices(check_integer("num_nodes", num_nodes))], device="cpu")
 
 
 def ptr_of(store: Any) -> Tensor:
@@ -90,22 +93,14 @@ def ptr_of(store: Any) -> Tensor:
     return boundaries(batch, None if batch is not None else store.num_nodes or 0)
 
 
-def vertex_groups(
-    labels: Any, num_nodes: int, device: torch.device | str, rows: bool = False
-) -> Tensor | None:
-    """int64 labels. With ``rows``, each distinct row of a matrix is one."""
-    if labels is None:
-        return None
-    if isinstance(labels, str):
-        raise SteinGenError(
-            f"this function has no Data to find {labels!r} in; pass the labels themselves"
-        )
+def _as_integers(labels: Any, num_nodes: int, rows: bool) -> Tensor:
+    """As ``group_numbers``, but quick on tensors: integers stay, and rows are hashed."""
     if (
         isinstance(labels, Tensor)
         and labels.shape == (num_nodes,)
         and not labels.is_floating_point()
     ):
-        return labels.to(device, torch.long)
+        return labels.cpu().long()
     if (
         rows
         and isinstance(labels, Tensor)
@@ -114,47 +109,52 @@ def vertex_groups(
         and not labels.isnan().any()
     ):
         words = (labels.detach().cpu().double() + 0.0).view(torch.long)  # adding 0 turns -0 into 0
-        return mix(words + mix(torch.arange(words.shape[1]))).sum(1).to(device)
-    return group_numbers(labels, num_nodes, rows).to(device)
+        return mix(words + mix(torch.arange(words.shape[1]))).sum(1)
+    return group_numbers(labels, num_nodes, rows)
 
 
-def labels_in(store: Any, groups: Any) -> Any:
-    """``groups`` itself, or the attribute that it names."""
-    if not isinstance(groups, str):
-        return groups
-    if groups not in store:
-        raise SteinGenError(f"the graph has no vertex attribute {groups!r} to use as groups")
-    labels = store[groups]
-    is_batched = (
-        "ptr" in store and isinstance(labels, list) and all(isinstance(own, list) for own in labels)
-    )
-    return [label for own in labels for label in own] if is_batched else labels
-
-
-def forbidden_pairs(pairs: Any, num_nodes: int) -> Tensor | None:
-    if pairs is None:
-        return None
-    try:
-        pairs = torch.as_tensor(pairs)
-    except (TypeError, ValueError, RuntimeError):
-        pairs = None
-    return (
-        checked_edges(pairs, num_nodes, "forbidden").long()
-        if pairs is None or pairs.numel()
-        else None
-    )
-
-
-def forbidden_in(store: Any, forbidden: Any) -> list[Any]:
-    """``forbidden`` is pairs, or names of attributes that hold pairs."""
-    names = [forbidden] if isinstance(forbidden, str) else forbidden
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        return [] if forbidden is None else [forbidden]
-    if absent := [name for name in names if name not in store]:
+def labelings_in(store: Any, groups: Any, num_nodes: int) -> list[Any]:
+    """The labelings that ``groups`` holds or names. A function has no ``store``, and gives {}."""
+    if isinstance(groups, str) and isinstance(store, dict):
         raise SteinGenError(
-            f"the graph has no attribute {absent[0]!r} to take forbidden pairs from"
+            f"this function has no Data to find {groups!r} in; pass the labels themselves"
         )
-    return [store[name] for name in names]
+    values = {} if groups is None else {key: store[key] for key in store.keys()}  # noqa: SIM118
+    return [joined(store, labels) for labels in labelings(groups, values, num_nodes)]
+
+
+def groups_in(store: Any, groups: Any, num_nodes: int, conserving: bool = False) -> Tensor | None:
+    """An int64 label for each vertex, on the CPU.
+
+    When ``conserving``, rows are labels too, and the groups that the object declares are kept.
+    """
+    each = labelings_in(store, groups, num_nodes)
+    if conserving:
+        own = {key: joined(store, store[key]) for key in ("node_type", SIDES) if key in store}
+        each += declared_groups(own, num_nodes).values()
+        if "num_sampled_nodes" in store and "ptr" not in store:  # each edge stays in its hop
+            each.append(torch.repeat_interleave(torch.as_tensor(store["num_sampled_nodes"])))
+    numbered = [_as_integers(labels, num_nodes, conserving) for labels in each]
+    if len(numbered) < 2:
+        return numbered[0] if numbered else None
+    return crossed([labels.unique(return_inverse=True)[1] for labels in numbered])
+
+
+def forbidden_in(
+    store: Any, forbidden: Any, num_nodes: int, held_out: bool = False
+) -> Tensor | None:
+    """``forbidden`` is pairs, or names of attributes that hold pairs. Held-out links may join."""
+    names, parts = [forbidden] if isinstance(forbidden, str) else forbidden, []
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        names, parts = [], [vertex_pairs("forbidden", forbidden, num_nodes)]
+    if held_out:
+        names = [*names, *(key for key in store.keys() if key.endswith("edge_label_index"))]  # noqa: SIM118
+    for name in names:
+        if name not in store:
+            raise SteinGenError(f"the graph has no attribute {name!r} to take forbidden pairs from")
+        parts.append(vertex_pairs(name, store[name], num_nodes))
+    given = [pairs for pairs in parts if pairs is not None]
+    return torch.cat(given, dim=1) if given else None
 
 
 def refuse_other_forms(store: Any) -> None:

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
+from steingen_torch.graphs.limits import check_edges, check_vertices
 from steingen_torch.native.jit import Array, kernel, raw
 
 __all__ = ["Columns", "pair_up"]
@@ -114,8 +115,10 @@ def pair_up(
 
     The columns from ``mirrored_from`` on may list the earlier arcs again, and are no repeats.
     """
-    columns = np.ascontiguousarray(edge_index.numpy(), np.int64)
     bounds = np.ascontiguousarray(ptr.numpy(), np.int64)
+    check_vertices(int(np.diff(bounds).max()))
+    check_edges(edge_index.shape[1] // 2)
+    columns = np.ascontiguousarray(edge_index.numpy(), np.int64)
     (row, column), count, vertices = columns, columns.shape[1], bounds[-1]
     order = np.arange(count, dtype=np.int32)
     for end in (np.maximum, np.minimum) if sort else (np.minimum,):

@@ -22,7 +22,7 @@ def _rises(values: np.ndarray) -> bool:
 
 def split(edge_index: Tensor, ptr: Tensor) -> Columns:
     """As ``pair_up``, but the graphs must be undirected, and their edges come sorted."""
-    columns = pair_up(edge_index, ptr, sort=True)
+    columns = pair_up(edge_index, ptr, sort=not _rises(_codes(*edge_index.long().numpy())))
     if columns.roles is not None:
         raise SteinGenError(
             "the graph is directed: some edges lack their reverse. SteinGen models undirected "
