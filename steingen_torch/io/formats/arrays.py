@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert.objects import check_matrix, matrix_entries
+from steingen_torch.graphs.convert.matrices import check_matrix, matrix_entries, two_mode_entries
 from steingen_torch.io.entries import Entries, FormatError, two_mode
 from steingen_torch.io.source import check_size
 
@@ -42,14 +42,7 @@ def entries_of(matrix: Any) -> Entries:
     if len(shape) != 2 or shape[0] == shape[1]:
         check_matrix(shape, matrix.dtype)
         return Entries(shape[0], *matrix_entries(matrix), directed=True)
-    check_matrix((sum(shape),) * 2, matrix.dtype)
-    rows, columns, weights = matrix_entries(matrix)
-    if isinstance(matrix, np.ndarray) and min(shape) < 4 and (weights != 1).any():
-        raise FormatError(
-            f"an adjacency matrix must be square, not {list(shape)}; save a list of edges as text, "
-            "or a two-mode matrix as a sparse one"
-        )
-    return two_mode(Entries(sum(shape), rows, columns + shape[0], weights), shape[0])
+    return two_mode(Entries(sum(shape), *two_mode_entries(matrix)), shape[0])
 
 
 def _graphs(array: np.ndarray) -> list[Entries]:
