@@ -23,7 +23,6 @@ __all__ = [
     "number",
     "plain_labels",
     "two_mode",
-    "typed_column",
     "vertex_number",
     "weight",
     "whole_number",
@@ -56,6 +55,14 @@ class ReadOptions:
     largest_component: bool = False
     directed: bool = False
     weights: bool | None = None
+    sum_duplicates: bool = False
+    density: float | None = None
+    absolute: bool = False
+
+    @property
+    def selects_edges(self) -> bool:
+        """Whether the weights decide which edges are kept."""
+        return self.threshold is not None or self.density is not None
 
 
 @dataclass
@@ -123,16 +130,6 @@ def vertex_number(word: str, count: int, line: int) -> int:
     if value is None or not 1 <= value <= count:
         raise FormatError(f"{word[:40]!r} is not a vertex number from 1 to {count}", line)
     return value - 1
-
-
-def typed_column(cells: list[str]) -> list[Any]:
-    """Cells as integers or as floats, if all that are not blank are such; otherwise as text."""
-    values = {cell: number(cell) for cell in set(cells) if cell}
-    if not values or None in values.values() or any(re.match(r"0\d", cell) for cell in values):
-        return [cell or None for cell in cells]
-    if all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells):
-        return list(map(int, cells))
-    return [values.get(cell, math.nan) for cell in cells]
 
 
 def two_mode(entries: Entries, left: int) -> Entries:

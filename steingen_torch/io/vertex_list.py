@@ -1,48 +1,36 @@
-"""Apply a list of vertices, which adds isolated ones, fixes the order and may carry groups."""
+"""Apply a list or table of vertices, which adds isolated ones, fixes the order and may carry
+attributes."""
 
 import os
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels
-from steingen_torch.io.parsing.headers import plain_word
-from steingen_torch.io.parsing.rows import split_rows
-from steingen_torch.io.source import decode, read_bytes
+from steingen_torch.io.entries import Entries, FormatError, declared_vertices
+from steingen_torch.io.formats.detect import vertex_rows
+from steingen_torch.io.formats.frames import frame_column, is_frame
+from steingen_torch.io.parsing.vertex_table import name_column, parse_vertex_table
+from steingen_torch.io.source import read_bytes
 
 __all__ = ["apply_vertex_list"]
 
-_NAME_COLUMNS = ("id", "name", "node", "vertex", "label", "nodeid", "nodes", "vertices", "names")
+_Table = tuple[list[Any], dict[str, list[Any]]]  # the names, and the other columns
 
 
 def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> None:
-    known = [str(name) for name in entries.names or ()]
     if isinstance(vertices, str | os.PathLike):
-        try:
-            names, columns = _read(os.fspath(vertices), encoding, set(known))
-        except FormatError as error:
-            where = f", line {error.line}" if error.line else ""
-            raise FormatError(f"the vertex list {vertices}{where}: {error}") from None
+        names, columns = _from_file(os.fspath(vertices), encoding, entries)
+    elif is_frame(vertices):
+        names, columns = _from_frame(vertices, entries)
     else:
         names, columns = vertices.tolist() if hasattr(vertices, "tolist") else list(vertices), {}
-    position = {str(name): at for at, name in enumerate(names)}
-    if len(position) < declared_vertices(len(names)):
-        raise FormatError("the vertex list repeats a name")
-    missing = [name for name in known if name not in position]
-    just_numbered = entries.names in (None, list(range(1, entries.num_nodes + 1)))
-    if just_numbered and len(missing) == len(known) and len(names) == entries.num_nodes:
-        moved = np.arange(len(names))  # the list names the rows of a matrix
-    elif entries.names is None:
-        raise FormatError(
-            f"the vertex list has {len(names)} names for {entries.num_nodes} unnamed vertices"
-        )
-    elif missing:
-        raise FormatError(f"the vertex list lacks {missing[0]!r} ({len(missing)} vertices in all)")
-    else:
-        moved = np.array([position[name] for name in known], np.int64)
+    moved = _positions(entries, names)
     for key, values in entries.attributes.items():
         by_position = dict(zip(moved.tolist(), values, strict=True))
         entries.attributes[key] = [by_position.get(at) for at in range(len(names))]
+        if key in columns and columns[key] != entries.attributes[key]:
+            entries.doubts.append(f"the vertex list replaced the graph's own {key!r}")
     entries.notes.append(
         f"the vertex list added {len(names) - entries.num_nodes} isolated vertices"
     )
@@ -51,21 +39,52 @@ def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> 
     entries.attributes |= columns
 
 
-def _read(
-    path: str, encoding: str | None, known: set[str]
-) -> tuple[list[Any], dict[str, list[Any]]]:
-    text, _ = decode(read_bytes(path), encoding)
-    rows = split_rows(text, None, single_column=True)
-    if known and not any(row[0] in known for row in rows.fields) and " " in rows.fields[-1][0]:
-        rows = split_rows(text, " ")
-    first = rows.fields[0]
-    words = [plain_word(word) for word in first]
-    titled = first[0] not in known and any(word in _NAME_COLUMNS for word in words)
-    titles = rows.pop_first() if titled else ["name", "group"]
-    table = {
-        title: plain_labels([row[at] if at < len(row) else "" for row in rows.fields])
-        for at, title in enumerate(titles[: max(map(len, rows.fields), default=1)])
+def _is_just_numbered(entries: Entries) -> bool:
+    return entries.names in (None, list(range(1, entries.num_nodes + 1)))
+
+
+def _positions(entries: Entries, names: list[Any]) -> np.ndarray:
+    """Where each vertex of the graph stands in the list."""
+    position = {str(name): at for at, name in enumerate(names)}
+    if len(position) < declared_vertices(len(names)):
+        repeated, _ = Counter(map(str, names)).most_common(1)[0]
+        raise FormatError(f"the vertex list repeats a name, {repeated!r}")
+    known = [str(name) for name in entries.names or ()]
+    missing = [name for name in known if name not in position]
+    if _is_just_numbered(entries) and missing == known and len(names) == entries.num_nodes:
+        if all(isinstance(name, int) for name in names) and names != sorted(names):
+            entries.doubts.append("the vertex list names the matrix's rows in order, not by number")
+        return np.arange(len(names))
+    if entries.names is None:
+        raise FormatError(
+            f"the vertex list has {len(names)} names for {entries.num_nodes} unnamed vertices"
+        )
+    if missing:
+        raise FormatError(f"the vertex list lacks {missing[0]!r} ({len(missing)} vertices in all)")
+    return np.array([position[name] for name in known], np.int64)
+
+
+def _from_file(path: str, encoding: str | None, entries: Entries) -> _Table:
+    known = set(map(str, entries.names or ()))
+    count = entries.num_nodes if entries.num_nodes and _is_just_numbered(entries) else None
+    try:
+        rows, has_header = vertex_rows(read_bytes(path), encoding, known)
+        table = parse_vertex_table(rows, known, count, has_header)
+    except FormatError as error:
+        where = f", line {error.line}" if error.line else ""
+        raise FormatError(f"the vertex list {path}{where}: {error}") from None
+    entries.doubts += [f"in the vertex list, {doubt}" for doubt in rows.doubts]
+    return table
+
+
+def _from_frame(frame: Any, entries: Entries) -> _Table:
+    """The names are in the index, or in a column."""
+    titles = [str(frame.index.name or ""), *map(str, frame.columns)]
+    columns = [list(frame.index), *(frame_column(column) for _, column in frame.items())]
+    if not titles[0] and frame.index.dtype.kind not in "iu":
+        titles[0] = "name"
+    texts = [list(map(str, column)) for column in columns]
+    key = name_column(texts, titles, set(map(str, entries.names or ())))
+    return columns[key], {
+        title: columns[at] for at, title in enumerate(titles) if title and at != key
     }
-    # The names are in the column that shares the most with the graph.
-    key = max(table, key=lambda title: len(known.intersection(map(str, table[title]))))
-    return table.pop(key), table

@@ -37,6 +37,7 @@ NUMBERS = {
     "gephi": "Id,Label,TARGET,SOURCE,Weight\n7,x,2,1,1\n8,y,3,2,1\n",
     "string": "#node1\tnode2\tid\tcombined_score\n1\t2\t77\t0.9\n2\t3\t78\t0.4\n",
     "title": "My network;;\n;;\nfrom;to;weight\n1;2;0,5\n\n2;3;1,5\n;;\n",
+    "merged cells above": "Ends,,Values\nfrom,to,weight\n1,2,5\n2,3,6\n",
     "two-word title": "Friendship network\nsource target\n1 2\n2 3\n",
     "unknown header": "pupil friend\n1 2\n2 3\n",
     "decimal commas": "1 2 0,5\n2 3 1,5\n",

@@ -31,7 +31,7 @@ from steingen_torch.io.parsing.headers import drop_titles
 from steingen_torch.io.parsing.rows import Rows, split_rows
 from steingen_torch.io.source import decode
 
-__all__ = ["FORMATS", "parse"]
+__all__ = ["FORMATS", "parse", "vertex_rows"]
 
 Parsed = tuple[str, list[Entries]]  # the format, and the graphs in the file
 
@@ -52,7 +52,7 @@ _TEXT_PARSERS: dict[str, Callable[[str], list[Entries]]] = {
     "dot": parse_dot,
 }
 _BINARY_PARSERS = {"npy": parse_npy, "npz": parse_npz, "matlab": parse_matlab}
-_TABLES = {"excel": excel_rows, "parquet": parquet_rows}
+_TABLES: dict[str, Callable[[bytes], Rows]] = {"excel": excel_rows, "parquet": parquet_rows}
 FORMATS = ("edgelist", "matrix", "twomode", "adjlist", *_TEXT_PARSERS, *_BINARY_PARSERS, *_TABLES)
 _SUFFIXES = {
     f".{name}": name for name in ("mtx", "gml", "graphml", "gexf", "sif", "adjlist", "metis")
@@ -108,6 +108,30 @@ def parse(content: bytes, name: str, options: ReadOptions, unpacked: bool = Fals
     kind, graphs = _parse_text(text, kind or _recognise(text, suffix, options), options)
     graphs[0].doubts += doubts
     return kind, graphs
+
+
+def vertex_rows(content: bytes, encoding: str | None, known: set[str]) -> tuple[Rows, bool]:
+    """The rows of a table of the ``known`` vertices, and whether the first must be its header."""
+    container = _container(content)
+    if container == "archive":
+        content = archives.unpack(content)[1]
+        container = _container(content)
+    if container in _TABLES:
+        is_parquet = container == "parquet"
+        return parquet_rows(content) if is_parquet else excel_rows(content, "Nodes"), is_parquet
+    check_fits("parsing this text", _BYTES_PER_BYTE * len(content), "cpu", "drop some columns")
+    text, doubts = decode(content, encoding)
+
+    def names_found(rows: Rows) -> int:
+        return len(known.intersection(cell for row in rows.fields for cell in row))
+
+    rows = split_rows(text, None, known)
+    if rows.spaced or names_found(rows) < len(known):  # the separator may belong to the names
+        whole_lines = split_rows(text, "\t", known)
+        candidates = [whole_lines, rows] if rows.spaced else [rows, whole_lines]
+        rows = max(*candidates, split_rows(text, " ", known), key=names_found)
+    rows.doubts += doubts
+    return rows, False
 
 
 def _container(content: bytes) -> str | None:

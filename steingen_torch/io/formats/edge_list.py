@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.graphs.convert.names import SIDES
-from steingen_torch.io.entries import Entries, FormatError, ReadOptions, typed_column, weight
+from steingen_torch.io.entries import Entries, FormatError, ReadOptions
+from steingen_torch.io.parsing.cells import number_column, typed_columns
 from steingen_torch.io.parsing.headers import choose_columns, plain_word, take_header
 from steingen_torch.io.parsing.records import number_names
 from steingen_torch.io.parsing.rows import Rows
@@ -28,16 +29,12 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     _check_widths(rows, header, (source, target), strict=options.columns is None)
     check_declared_count(rows.comments, len(rows.fields), rows.lines[-1] if rows.lines else 1)
 
-    def column(at: int) -> list[str]:
-        return [row[at] if at < len(row) else "" for row in rows.fields]
-
     def called(at: int) -> str:
         return repr(header[at]) if header and at < len(header) else f"column {at + 1}"
 
     ends = [row[at] for row in rows.fields for at in (source, target)]
-    if two_mode := re.match(
-        r"% ?bip\b", "".join(rows.comments), re.IGNORECASE
-    ):  # KONECT numbers each side from 1
+    two_mode = re.match(r"% ?bip\b", "".join(rows.comments), re.IGNORECASE)
+    if two_mode:  # KONECT numbers each side from 1
         ends = [f"{'right' if at % 2 else 'left'} {end}" for at, end in enumerate(ends)]
         rows.notes.append("bipartite: the two columns number different vertices")
     spellings = {spelling: at for at, spelling in enumerate(dict.fromkeys(ends))}
@@ -53,18 +50,21 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
         entries.attributes[SIDES] = [int(name.startswith("right")) for name in names]
     if weight_column is not None:
         rows.notes.append(f"weights from {called(weight_column)}")
-        entries.weights = np.array([weight(cell) for cell in column(weight_column)])
+        is_used = bool(options.weights or options.selects_edges)
+        entries.weights = np.array(number_column(rows.column(weight_column), rows, is_used))
 
     taken, words = {source, target, weight_column}, [plain_word(name) for name in header or ()]
     if "type" in words:  # Gephi's column for the direction, if that is what it holds
-        kinds = np.array([kind.lower() for kind in column(words.index("type"))], object)
+        kinds = np.array([kind.lower() for kind in rows.column(words.index("type"))], object)
         entries.directed, entries.two_way = bool((kinds == "directed").any()), kinds == "undirected"
         taken |= {words.index("type")} if set(kinds) <= {"directed", "undirected", ""} else set()
     is_exported = (header or [])[:3] == _EXPORTED and (source, target) == (1, 2)
-    for at, name in enumerate(header or () if options.weights else ()):
-        if at not in taken and name and not (at == 0 and (is_exported or words[0] == "unnamed0")):
-            entries.edge_attributes[name] = typed_column(column(at))
-    return _split_samples(entries, column(0)) if is_exported and rows.fields else [entries]
+    if is_exported or words[:1] == ["unnamed0"]:
+        taken.add(0)
+    if options.weights:
+        titles = {at: name for at, name in enumerate(header or ()) if name and at not in taken}
+        entries.edge_attributes = typed_columns(rows, titles)
+    return _split_samples(entries, rows.column(0)) if is_exported and rows.fields else [entries]
 
 
 def _split_samples(entries: Entries, samples: list[str]) -> list[Entries]:

@@ -1,6 +1,8 @@
 """Adjacency matrices as delimited text, with or without row and column names."""
 
+import math
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
-    number,
     plain_labels,
     two_mode,
+    weight,
 )
+from steingen_torch.io.parsing.cells import number_column
 from steingen_torch.io.parsing.headers import named_ends
 from steingen_torch.io.parsing.rows import Rows
 
@@ -29,11 +32,12 @@ class _Layout(NamedTuple):
 
 
 def _value(cell: str) -> float | None:
-    return _WORDS[cell.lower()] if cell.lower() in _WORDS else number(cell)
+    value = _WORDS[cell.lower()] if cell.lower() in _WORDS else weight(cell)
+    return value if math.isfinite(value) and "d" not in cell.lower() else None
 
 
 def _is_value(cell: str) -> bool:
-    return _value(cell) is not None or cell.lower() in ("nan", "na", "inf")
+    return _value(cell) is not None or cell.lower() in ("nan", "na", "inf", "-inf")
 
 
 def _all_names(cells: list[str]) -> bool:
@@ -44,6 +48,17 @@ def _count_up(cells: list[str]) -> bool:
     return any(cells == [str(v + start) for v in range(len(cells))] for start in (0, 1))
 
 
+def _has_blank_diagonal(rows: Rows) -> bool:
+    return all(row[at : at + 1] == [""] for at, row in enumerate(rows.fields))
+
+
+def _may_be_ids(rows: Rows) -> bool:
+    """Whether the first row and the first column hold the same distinct whole numbers."""
+    down = rows.column(0)[1:]
+    distinct = len(set(down)) == len(down) and not set(down) <= _BITS
+    return distinct and all(map(str.isdecimal, down)) and set(down) == set(rows.fields[0][1:])
+
+
 def _layout(rows: Rows) -> _Layout | None:
     """How names must be placed for the values to be square."""
     first, height, width = rows.fields[0], len(rows.fields), rows.usual_width()
@@ -52,7 +67,10 @@ def _layout(rows: Rows) -> _Layout | None:
         across = first[-(width - 1) :]
         unique = len(set(down)) == len(down)
         same_names = unique and set(plain_labels(down)) == set(plain_labels(across))
-        bare = len(first) == width and first[0] != "" and all(map(_is_value, first))
+        # An empty corner stands above the row names, unless the whole diagonal is empty.
+        are_ids = _may_be_ids(rows) and down == sorted(down, key=int)
+        has_corner = first[0] == "" and (are_ids or not _has_blank_diagonal(rows))
+        bare = len(first) == width and not has_corner and all(map(_is_value, first))
         named = not bare or (same_names and _count_up(down) and width > 4)
         return _Layout(named, named)
     if height == width + 1 and len(first) == width:
@@ -127,8 +145,11 @@ def put_names_first(rows: Rows) -> None:
             rows.fields = [["", *names], *([row[-1], *row[:-1]] for row in body)]
 
 
-def _cells(rows: Rows, skip: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sources, targets, weights = [], [], []
+def _cells(
+    rows: Rows, skip: int, width: int, diagonal: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``diagonal`` is the row that each column stands for. There, NA or Inf is no entry."""
+    sources, targets, cells = [], [], []
     for vertex, (row, line) in enumerate(zip(rows.fields, rows.lines, strict=True)):
         if len(row) - skip != width:
             raise FormatError(
@@ -136,14 +157,17 @@ def _cells(rows: Rows, skip: int, width: int) -> tuple[np.ndarray, np.ndarray, n
                 line,
             )
         for column, cell in enumerate(row[skip:]):
-            if cell != "0" and (value := _value(cell)) != 0:
-                if value is None or np.isinf(value):
-                    raise FormatError(
-                        f"the entry {cell[:40]!r} is NaN or not a number; write 0 for no edge", line
-                    )
+            if cell == "0" or (value := _value(cell)) == 0:
+                continue
+            if value is not None:
                 sources.append(vertex)
                 targets.append(column)
-                weights.append(value)
+                cells.append("1" if cell.lower() == "true" else cell)
+            elif not (diagonal and diagonal[column] == vertex and _is_value(cell)):
+                raise FormatError(
+                    f"the entry {cell[:40]!r} is NaN or not a number; write 0 for no edge", line
+                )
+    weights = number_column(cells, rows)
     return np.array(sources, np.int64), np.array(targets, np.int64), np.array(weights)
 
 
@@ -187,9 +211,16 @@ def parse_matrix(rows: Rows) -> Entries:
             rows.lines[-1],
         )
     first_line = rows.lines[0]
+    if _has_blank_diagonal(rows) and _may_be_ids(rows) and not _count_up(rows.column(0)[1:]):
+        taken = "names, not weights" if layout.named_rows else "weights, not names"
+        rows.doubts.append(f"took the first row and column of the matrix for {taken}")
+    is_upper = all(not any(row[:at]) for at, row in enumerate(rows.fields))
+    if is_upper and rows.margin == 1 and not any(layout):
+        # Above a blank diagonal, the first column and the last row were lost as empty.
+        rows.fields = [["", *row] for row in rows.fields] + [[""] * (len(rows.fields) + 1)]
+        rows.lines.append(rows.lines[-1] + 1)
     header = rows.pop_first() if layout.named_columns else None
     n = declared_vertices(len(rows.fields))
-    sources, targets, weights = _cells(rows, layout.named_rows, n)
     down = plain_labels([row[0] for row in rows.fields]) if layout.named_rows else None
     across = plain_labels(header[-n:]) if header else None
     names = (
@@ -202,6 +233,7 @@ def parse_matrix(rows: Rows) -> Entries:
     order = (
         np.arange(n) if down is None or across is None else _column_order(down, across, first_line)
     )
+    sources, targets, weights = _cells(rows, layout.named_rows, n, order.tolist())
     placed = [kind for kind, named in zip(("row", "column"), layout, strict=True) if named]
     rows.notes.append(f"with {' and '.join(placed)} names" if placed else "without names")
     return Entries(n, sources, order[targets], weights, names, directed=True)

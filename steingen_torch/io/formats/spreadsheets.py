@@ -15,10 +15,13 @@ from steingen_torch.io.source import check_size
 __all__ = ["excel_rows", "parquet_rows"]
 
 _BYTES_PER_CELL, _MOST_EMPTY_CELLS = 150, 10**7
-_EDGE_SHEETS = ("edges", "edge", "edgelist", "edge list", "links", "ties")
+_SHEETS = {
+    "Edges": ("edges", "edge", "edgelist", "edge list", "links", "ties"),
+    "Nodes": ("nodes", "node", "nodelist", "node list", "vertices", "attributes"),
+}
 
 
-def _sheet(book: Any) -> Any:
+def _sheet(book: Any, wanted: str) -> Any:
     sheets = [
         sheet
         for sheet in book.worksheets
@@ -27,11 +30,11 @@ def _sheet(book: Any) -> Any:
             for row in sheet.iter_rows(max_row=50, max_col=50, values_only=True)
         )
     ]
-    named = [sheet for sheet in sheets if sheet.title.lower() in _EDGE_SHEETS] or sheets
+    named = [sheet for sheet in sheets if sheet.title.lower() in _SHEETS[wanted]] or sheets
     if len(named) != 1:
         titles = ", ".join(sheet.title for sheet in sheets) or "none"
         raise FormatError(
-            f"the workbook must have one sheet in use, or one called Edges; it has {titles}"
+            f"the workbook must have one sheet in use, or one called {wanted}; it has {titles}"
         )
     return named[0]
 
@@ -45,15 +48,15 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield row
 
 
-def excel_rows(content: bytes) -> Rows:
+def excel_rows(content: bytes, wanted: str = "Edges") -> Rows:
+    """``wanted`` chooses among several sheets: Edges or Nodes."""
     openpyxl = import_extra("openpyxl", "an Excel file")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
             check_size(sum(info.file_size for info in archive.infolist()), len(content))
-            sheet = _sheet(
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            )
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheet = _sheet(book, wanted)
             rows = table_rows(_cells(sheet))
     except SteinGenError:
         raise
@@ -66,7 +69,7 @@ def excel_rows(content: bytes) -> Rows:
 
 
 def parquet_rows(content: bytes) -> Rows:
-    """The first row is the names of the columns."""
+    """The first row is the names of the columns. pandas's index comes first, as in its CSV."""
     parquet = import_extra("pyarrow.parquet", "a Parquet file")
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -75,20 +78,18 @@ def parquet_rows(content: bytes) -> Rows:
             sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups)),
             len(content),
         )
-        check_size(
-            facts.num_rows * facts.num_columns, len(content)
-        )  # a run of one value takes no room
+        # A run of one value takes no room.
+        check_size(facts.num_rows * facts.num_columns, len(content))
         check_fits(
             "this table",
             _BYTES_PER_CELL * facts.num_rows * facts.num_columns,
             "cpu",
             "save its edges as plain text",
         )
-        columns = {
-            name: values
-            for name, values in file.read(use_threads=False).to_pydict().items()
-            if not name.startswith("__index")
-        }
+        columns = file.read(use_threads=False).to_pydict()
+        index = columns.pop("__index_level_0__", None)
+        if index and not isinstance(index[0], int):  # names, rather than what is left of a count
+            columns = {"": index} | columns
     except SteinGenError:
         raise
     except Exception as error:  # Arrow has many kinds of error

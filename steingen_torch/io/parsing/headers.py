@@ -8,7 +8,7 @@ from steingen_torch.errors import suggestion
 from steingen_torch.io.entries import FormatError, number, whole_number
 from steingen_torch.io.parsing.rows import Rows, split_line
 
-__all__ = ["choose_columns", "drop_titles", "named_ends", "plain_word", "take_header"]
+__all__ = ["choose_columns", "drop_titles", "name_shape", "named_ends", "plain_word", "take_header"]
 
 _NOUN = "(node|vertex|id|name|label|nodeid|user|protein|gene)?"
 _SOURCE = re.compile(f"{_NOUN}(source|from|src|sender|ego|origin|start|parent|citing){_NOUN}")
@@ -45,10 +45,8 @@ def named_ends(row: Sequence[str]) -> tuple[int, int] | None:
     sources = [at for at, word in enumerate(words) if _SOURCE.fullmatch(word)]
     targets = [at for at, word in enumerate(words) if _TARGET.fullmatch(word)]
     if sources and targets:
-        for nouns in (
-            ("source", "target"),
-            ("from", "to"),
-        ):  # these beat the start and end of a time span
+        # These beat the start and the end of a time span.
+        for nouns in (("source", "target"), ("from", "to")):
             if set(nouns) <= set(words):
                 return words.index(nouns[0]), words.index(nouns[1])
         if len(row) < 4 or words[sources[0]] != "start":
@@ -81,7 +79,8 @@ def drop_titles(rows: Rows) -> None:
         # An edge that was written with another separator is no title.
         if lone and re.match(r"\d+[\s,;|]+\d", "".join(first)):
             break
-        if not (lone or prose or (odd and (above_header or above_numbers))):
+        spans_columns = above_header and not all(first[:2])
+        if not (lone or prose or spans_columns or (odd and (above_header or above_numbers))):
             break
         certain = above_header or above_numbers
         dropped.append((rows.lines[0], certain))
@@ -115,16 +114,14 @@ def take_header(
     if not (header or names or _is_header(rows, ends, columns is None)):
         return None
     rows.notes.append(f"line {rows.lines[0]} is the header")
-    rows.pop_first()
-    if first in rows.fields:  # files joined end to end
-        rows.lines = [at for at, row in zip(rows.lines, rows.fields, strict=True) if row != first]
-        rows.fields = [row for row in rows.fields if row != first]
+    rows.pop_header()
     # R leaves the name of the index column out.
     short = rows.fields and all(len(row) == len(first) + 1 for row in rows.fields)
     return ["", *first] if short and _counts_rows(rows, rising_is_enough=True) else first
 
 
-def _shape(name: str) -> str:
+def name_shape(name: str) -> str:
+    """What v1 and v22, or a and b, have in common."""
     return "letter" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "0", name)
 
 
@@ -133,9 +130,9 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
     shown = " ".join(first)[:60]
     if named := named_ends(first):
         recurring = _recurs(first, body, named)
-        numbered = _shape(first[named[0]]) == _shape(first[named[1]])
+        numbered = name_shape(first[named[0]]) == name_shape(first[named[1]])
         if numbered and any(
-            _shape(row[0]) == _shape(first[named[0]]) for row in body if row != first
+            name_shape(row[0]) == name_shape(first[named[0]]) for row in body if row != first
         ):
             return False  # node1 and node2 among node3, node4, ...
         if recurring == 2:
@@ -173,8 +170,8 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
         return True
     if any(plain_word(word) in (*_WEIGHTS, "type") for word in first[2:]):
         return True
-    shapes = {_shape(row[at]) for row in body[:1000] for at in ends if at < len(row)}
-    if {_shape(first[at]) for at in ends} & shapes:
+    shapes = {name_shape(row[at]) for row in body[:1000] for at in ends if at < len(row)}
+    if {name_shape(first[at]) for at in ends} & shapes:
         return False
     if [plain_word(first[at]) for at in ends] in (
         ["u", "v"],

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,11 @@ _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": _SPACES}
 _COMMENTS = ("#", "%", "//")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|\'([^\']*)\'(?!\S)|(\S+)')
 _CONTENT = re.compile(r'[^\s,;"]')
+_REMARK = re.compile(r"(?<=[\s,;|])(#|%\s)")
+_HASH_VALUE = re.compile(r"#([0-9a-f]{6}|[0-9a-f]{8}|n/a)", re.IGNORECASE)  # a colour, or a blank
+_OPEN_CELL = re.compile(r'(^|[\t,;|])"([^"]|"")*$')
+_CLOSED_CELL = re.compile(r'([^"]|"")*"([\t,;|]|$)')
+_LINES_IN_A_CELL = 100
 _SAMPLE = 200
 
 
@@ -29,6 +34,7 @@ class Rows:
     comments: list[str]  # those above the first row
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    margin: int = 0  # the empty columns that were dropped on the left
 
     @property
     def spaced(self) -> bool:
@@ -37,6 +43,17 @@ class Rows:
     def pop_first(self) -> list[str]:
         del self.lines[0]
         return self.fields.pop(0)
+
+    def pop_header(self, repeats: bool = True) -> None:
+        """With ``repeats``, also where it comes again, as in files joined end to end."""
+        header = self.pop_first()
+        if repeats and header in self.fields:
+            kept = [at for at, row in enumerate(self.fields) if row != header]
+            self.lines = [self.lines[at] for at in kept]
+            self.fields = [self.fields[at] for at in kept]
+
+    def column(self, at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for row in self.fields]
 
     def usual_width(self) -> int:
         widths = Counter(len(row) for row in reversed(self.fields[:_SAMPLE]))
@@ -88,28 +105,45 @@ def _without_dictionary(line: str) -> str:
     return line[:start] + (found[1] if found else "1")
 
 
-def split_rows(text: str, separator: str | None, single_column: bool = False) -> Rows:
+def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number. A quoted cell that has line breaks stays in one piece."""
+    lines, end = text.split("\n"), 0
+    for at, line in enumerate(lines):
+        if at < end:
+            continue
+        if line.count('"') % 2 and _OPEN_CELL.search(line) and not line.startswith(_COMMENTS):
+            later = range(at + 1, min(at + _LINES_IN_A_CELL, len(lines)))
+            last = next((v for v in later if lines[v].count('"') % 2), at)
+            if _CLOSED_CELL.match(lines[last]) and last > at:
+                end = last + 1
+                line = "\n".join(lines[at:end])
+        yield at + 1, line
+
+
+def split_rows(text: str, separator: str | None, names: Container[str] = ()) -> Rows:
+    """A line that starts with one of ``names`` is no comment."""
     try:
-        return _split_rows(text, separator, single_column)
+        return _split_rows(text, separator, names)
     except csv.Error as error:
         raise FormatError(f"a quoted field cannot be read ({error})") from None
 
 
-def _split_rows(text: str, separator: str | None, single_column: bool) -> Rows:
+def _split_rows(text: str, separator: str | None, names: Container[str]) -> Rows:
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
-    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if _CONTENT.search(line)]
+    lines = [(at, line) for at, line in _whole_lines(text) if _CONTENT.search(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):
         separator, lines = separator or declared[1], lines[1:]
     if "{" in text and lines and re.search(r"[\s,;]\{('.*)?\}\s*$", lines[-1][1][-2000:]):
         lines = [(at, _without_dictionary(line)) for at, line in lines]
-    marked = [line.lstrip().startswith(_COMMENTS) for _, line in lines]
+    marked = [
+        line.lstrip().startswith(_COMMENTS) and re.split(r"[\s,;|]", line.strip())[0] not in names
+        for _, line in lines
+    ]
     sample = [line for (_, line), mark in zip(lines, marked, strict=True) if not mark][:_SAMPLE]
     if not sample:
         raise FormatError("the file has no edges, only comments or blank rows", 1)
     if separator is None:
         separator = _choose_separator(sample)
-        if single_column and separator == _SPACES:
-            separator = "\t"  # the spaces belong to the names
     separator = _SEPARATOR_WORDS.get(separator.lower(), separator)
     if len(separator) != 1 or separator in '"\n\r':
         raise FormatError(f"`separator` must be one character, 'tab' or 'space', not {separator!r}")
@@ -123,12 +157,18 @@ def _split_rows(text: str, separator: str | None, single_column: bool) -> Rows:
         for row, mark in zip(split, marked, strict=True)
     )
     width = len(split_line(sample[-1], separator))
+    # The columns that a header, or any other row without a remark, shows to hold values.
+    filled = max(
+        (len(split_line(s, separator)) for s in sample if not _REMARK.search(s)), default=0
+    )
     for (at, line), row, mark in zip(lines, split, marked, strict=True):
         like_an_edge = mark and len(row) == width and _is_tag(row[0])
         if not mark or (tags and like_an_edge):
             if separator != _SPACES and line.count('"') % 2 and re.search(r'(^|\W)"[^"]*$', line):
                 raise FormatError("a quotation is not closed; is the file truncated?", at)
-            rows.fields.append(_without_remark(row) if "#" in line or "%" in line else row)
+            rows.fields.append(
+                _without_remark(row, filled, rows.spaced) if "#" in line or "%" in line else row
+            )
             rows.lines.append(at)
         elif not rows.fields:
             rows.comments.append(line.strip())
@@ -158,13 +198,18 @@ def _is_tag(word: str) -> bool:
     return word[:1] in ("#", "%") and word[1:2].isalnum()
 
 
-def _without_remark(row: list[str]) -> list[str]:
-    """Cut a comment that follows the values on their line."""
-    for position, word in enumerate(row[2:], 2):
-        if word in ("#", "%") or (word[:1] == "#" and number(row[position - 1]) is not None):
+def _without_remark(row: list[str], filled: int, spaced: bool) -> list[str]:
+    """Cut a comment that follows the values on their line, past the first ``filled`` columns."""
+    if spaced and "#" in row[2:]:
+        return row[: row.index("#", 2)]
+    for position in range(max(filled, 2), len(row)):
+        word, follows_number = row[position], number(row[position - 1]) is not None
+        if word in ("#", "%") or (
+            word[:1] == "#" and follows_number and not _HASH_VALUE.match(word)
+        ):
             return row[:position]
     value, _, remark = row[-1].partition(" #")
-    if remark and (remark[0] == " " or number(value.strip()) is not None):
+    if remark and ((remark[0] == " " and len(row) < 3) or number(value.strip()) is not None):
         return [*row[:-1], value.strip()]
     return row
 
@@ -181,5 +226,6 @@ def _drop_empty_columns(rows: Rows) -> None:
     last = len(used) - used[::-1].index(True) if width <= 64 else width
     if width > 64 and not any(len(row) == width and row[-1] for row in rows.fields):
         last -= 1
+    rows.margin = first
     if first or last < width:
         rows.fields = [row[first:last] or [""] for row in rows.fields]

@@ -1,0 +1,110 @@
+"""A pandas table of edges, or a labelled matrix. Its names and values keep their types."""
+
+from typing import Any
+
+import numpy as np
+
+from steingen_torch.graphs.convert.matrices import matrix_entries
+from steingen_torch.graphs.convert.objects import is_instance
+from steingen_torch.io.entries import Entries, FormatError, ReadOptions, two_mode
+from steingen_torch.io.formats.arrays import entries_of
+from steingen_torch.io.parsing.headers import choose_columns, named_ends
+from steingen_torch.io.parsing.rows import Rows
+
+__all__ = ["frame_column", "is_frame", "parse_frame"]
+
+
+def is_frame(value: Any) -> bool:
+    return is_instance(value, "pandas", "DataFrame")
+
+
+def frame_column(series: Any) -> list[Any]:
+    """Plain values. A missing one is NaN among numbers, and otherwise ``None``."""
+    blank = np.nan if series.dtype.kind in "iuf" else None
+    return [blank if gap else value for value, gap in zip(series, series.isna(), strict=True)]
+
+
+def parse_frame(frame: Any, options: ReadOptions) -> tuple[str, list[Entries]]:
+    header = list(map(str, frame.columns))
+    if len(header) > 2 and sorted(map(str, frame.iloc[:, 0])) == sorted(header[1:]):
+        frame = frame.set_index(frame.columns[0])  # a matrix that was read without index_col
+    if options.columns is None and options.format != "edgelist" and _is_matrix(frame):
+        return "matrix", [_matrix(frame, options.format == "twomode")]
+    return "edgelist", [_edge_table(frame, options)]
+
+
+def _is_unlabelled(axis: Any) -> bool:
+    return axis.name is None and list(axis) == list(range(len(axis)))
+
+
+def _is_matrix(frame: Any) -> bool:
+    header = list(map(str, frame.columns))
+    if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+        return False
+    if len(frame) == len(header) and set(map(str, frame.index)) == set(header):
+        return True
+    if named_ends(header):
+        return False
+    has_row_names = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    return has_row_names or len(header) > 3 or bool(frame.isin((0, 1)).all(axis=None))
+
+
+def _matrix(frame: Any, is_two_mode: bool) -> Entries:
+    """A missing value is no edge, like the blank cell that pandas writes for it."""
+    matrix = frame.to_numpy(np.float64, na_value=0)
+    down, across = list(frame.index), list(frame.columns)
+    if _is_unlabelled(frame.index) and set(map(str, down)) != set(map(str, across)):
+        entries = entries_of(matrix)  # only the columns can have names
+        if len(down) == len(across):
+            entries.names = across
+        elif not _is_unlabelled(frame.columns):
+            entries.names = [f"row {name}" for name in down] + across
+        return entries
+    if _is_unlabelled(frame.columns) and len(down) == len(across) and set(down) != set(across):
+        across = down
+    row_names, column_names = set(map(str, down)), set(map(str, across))
+    if len(row_names) < len(down) or len(column_names) < len(across):
+        raise FormatError("two rows or columns of the table have the same name")
+    rows, columns, weights = matrix_entries(matrix)
+    if is_two_mode or row_names.isdisjoint(column_names):
+        names = down + across
+        return two_mode(Entries(len(names), rows, columns + len(down), weights, names), len(down))
+    # A cross-tabulation of edges lacks the rows and columns that would be empty.
+    names = down + [name for name in across if str(name) not in row_names]
+    numbers = {str(name): number for number, name in enumerate(names)}
+    targets = np.array([numbers[str(name)] for name in across])[columns]
+    entries = Entries(len(names), rows, targets, weights, names, directed=True)
+    if row_names != column_names:
+        entries.doubts.append(
+            "took a row and a column of the same name for one vertex (for two sides, use "
+            "read_graph with format='twomode')"
+        )
+    return entries
+
+
+def _edge_table(frame: Any, options: ReadOptions) -> Entries:
+    header = list(map(str, frame.columns))
+    if len(header) < 2 or len(set(header)) < len(header):
+        raise FormatError("a table of edges needs a source and a target column, each named once")
+    cells = [list(map(str, row)) for row in frame.head(1000).itertuples(index=False)]
+    head = Rows(cells, list(range(1, len(cells) + 1)), "\t", [])
+    source, target, weight = choose_columns(head, header, options.columns)
+    if max(source, target, weight or 0) >= len(header):
+        raise FormatError(f"the table has only {len(header)} columns")
+    if (gaps := frame.iloc[:, [source, target]].isna().any(axis=1)).any():
+        raise FormatError(f"the edge in row {gaps.idxmax()} lacks its source or its target")
+    pairs = zip(frame.iloc[:, source], frame.iloc[:, target], strict=True)
+    ends = [int(v) if isinstance(v, float) and v.is_integer() else v for uv in pairs for v in uv]
+    names = list(dict.fromkeys(ends))
+    if all(isinstance(name, int) for name in names):
+        names.sort()
+    number_of = {name: number for number, name in enumerate(names)}
+    numbers = np.array([number_of[end] for end in ends], np.int64)
+    entries = Entries(len(names), numbers[0::2], numbers[1::2], names=names)
+    for at, title in enumerate(header):
+        column = frame.iloc[:, at]
+        if at == weight and column.dtype.kind in "biuf":
+            entries.weights = column.to_numpy(np.float64, na_value=np.nan)
+        elif at not in (source, target):
+            entries.edge_attributes[title] = frame_column(column)
+    return entries
