@@ -31,9 +31,16 @@ _READING = [
     click.option("--encoding", help="The text encoding, such as cp1251."),
     click.option("--threshold", type=float, help="Keep only edges with at least this weight."),
     click.option(
-        "--vertices",
-        metavar="FILE",
-        help="All vertices, one a row, each optionally with its group.",
+        "--density", type=float, help="Keep only the strongest edges, up to this share of pairs."
+    ),
+    click.option(
+        "--absolute", is_flag=True, help="Let --threshold and --density ignore a weight's sign."
+    ),
+    click.option(
+        "--sum-duplicates", is_flag=True, help="Add up the weights of an edge that is repeated."
+    ),
+    click.option(
+        "--vertices", metavar="FILE", help="A table of all vertices, with any attributes."
     ),
     click.option(
         "--largest-component", is_flag=True, help="Keep only the largest connected component."

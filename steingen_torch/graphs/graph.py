@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.columns import attribute_column
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_fits, check_vertices
 
@@ -57,8 +58,21 @@ class Graph:
             EdgeLists.single(self.num_nodes, self.pairs), roles=self.roles, origins=origins
         )
 
+    @property
+    def vertex_attributes(self) -> dict[str, Any]:
+        """The attributes that have a row for each vertex."""
+        return {
+            key: value
+            for key, value in self.attributes.items()
+            if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
+            and len(value) == self.num_nodes
+        }
+
     def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
-        """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1."""
+        """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1.
+
+        Attributes move with their vertices and edges. A new vertex has ``None`` for each.
+        """
         arcs, rows = self.edge_lists().traced_arcs()
         ends = new_numbers[arcs.numpy()]
         kept = (ends >= 0).all(axis=0)
@@ -70,7 +84,15 @@ class Graph:
         graph, _ = from_arcs(
             len(names), ends[0, kept], ends[1, kept], self.directed, values, each_way=True
         )
-        return replace(graph, names=names)
+        old_numbers = np.full(len(names), -1)
+        old_numbers[new_numbers[new_numbers >= 0]] = np.flatnonzero(new_numbers >= 0)
+        moved = {
+            key: take(column, old_numbers)
+            if (old_numbers >= 0).all()
+            else [column[v] if v >= 0 else None for v in old_numbers.tolist()]
+            for key, column in self.vertex_attributes.items()
+        }
+        return replace(graph, names=names, attributes=self.attributes | moved)
 
 
 Converted = tuple[Graph, list[str]]  # with the changes that it took
@@ -202,16 +224,24 @@ def stack(graphs: list[Graph]) -> EdgeLists:
     return replace(EdgeLists.concatenate(parts), roles=torch.cat(roles))
 
 
-def match_vertices(graphs: list[Graph], reference: Graph) -> list[Graph]:
-    """Put each graph that has the reference's vertex names into the reference's order."""
+def match_vertices(graphs: list[Graph], reference: Graph, pad: bool = False) -> list[Graph]:
+    """Put each graph that has the reference's vertex names into the reference's order.
+
+    With ``pad`` it may lack some, as an edge list lacks the isolated ones.
+    """
     names = reference.labels
     numbers = {name: number for number, name in enumerate(names)}
+    numbers = {str(name): number for name, number in numbers.items()} | numbers  # a file's "7"
 
     def matched(graph: Graph) -> Graph:
-        own = graph.names
-        if own is None or own == names or len(own) != len(numbers) or set(own) != numbers.keys():
+        if graph.names is None or graph.names == names:
             return graph
-        return graph.renumbered(np.array([numbers[name] for name in own]), names)
+        found = [numbers.get(name, numbers.get(str(name))) for name in graph.names]
+        if None in found or len(set(found)) < len(found) or (len(found) < len(names) and not pad):
+            return graph
+        if len(found) < len(names):
+            warn("matched a graph by vertex name, and added the vertices that it lacks as isolated")
+        return graph.renumbered(np.array(found, np.int64), names)
 
     return [matched(graph) for graph in graphs]
 
@@ -236,16 +266,30 @@ def unite_vertices(graphs: list[Graph]) -> list[Graph]:
             f"they have {len(names)} vertices, and {missing} were added as isolated "
             "vertices where a graph lacked them"
         )
-    return [
+    whole = [
         graph
         if graph.names == names
-        else graph.renumbered(np.array([numbers[str(name)] for name in graph.labels]), names)
+        else graph.renumbered(np.array([numbers[str(name)] for name in graph.labels], int), names)
         for graph in graphs
     ]
+    return [_with_gaps_filled(new, whole, old) for new, old in zip(whole, graphs, strict=True)]
 
 
-def largest_component(graph: Graph) -> tuple[Graph, np.ndarray]:
-    """The component, and the old numbers of its vertices."""
+def _with_gaps_filled(graph: Graph, united: list[Graph], before: Graph) -> Graph:
+    """An added vertex gets the attributes, such as its side, of the first graph that has them."""
+    own, attributes = set(map(str, before.labels)), dict(graph.attributes)
+    added = [v for v, name in enumerate(graph.labels) if str(name) not in own]
+    for key, column in graph.vertex_attributes.items() if added else ():
+        others = [other.attributes[key] for other in united if key in other.vertex_attributes]
+        values = list(column)
+        for v in added:
+            values[v] = next((other[v] for other in others if other[v] is not None), None)
+        plain = [value.tolist() if hasattr(value, "tolist") else value for value in values]
+        attributes[key] = attribute_column(plain)
+    return replace(graph, attributes=attributes)
+
+
+def largest_component(graph: Graph) -> Graph:
     from scipy.sparse import coo_array, csgraph
 
     ends = tuple(graph.pairs.numpy().T)
@@ -254,4 +298,4 @@ def largest_component(graph: Graph) -> tuple[Graph, np.ndarray]:
     members = np.flatnonzero(components == np.bincount(components).argmax())
     numbers, labels = np.full(graph.num_nodes, -1), graph.labels
     numbers[members] = np.arange(len(members))
-    return graph.renumbered(numbers, [labels[v] for v in members]), members
+    return graph.renumbered(numbers, [labels[v] for v in members])

@@ -87,7 +87,7 @@ DOWNLOADS = {
         f"{_HOST}/igraph/igraphdata/289b9c7bad9681c2789458b7be4a501820073c88/data/yeast.rda",
         "cb8ec795f3cc21ae3f2a83d4705f5121918a7cf773ddbf4056934cff969deeec",
         "von Mering et al. (2002); the largest component",
-        lambda objects: largest_component(_from_igraph(objects["yeast"]))[0],
+        lambda objects: largest_component(_from_igraph(objects["yeast"])),
     ),
 }
 NAMES = (*_BUILT_IN, *DOWNLOADS)

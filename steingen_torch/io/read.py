@@ -19,6 +19,7 @@ from steingen_torch.errors import (
     warn,
 )
 from steingen_torch.graphs.convert.columns import attribute_column, edge_column
+from steingen_torch.graphs.convert.matrices import is_matrix
 from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, vertex_key
 from steingen_torch.graphs.convert.outputs import pyg_graph
 from steingen_torch.graphs.devices import ignores_default_device
@@ -28,19 +29,21 @@ from steingen_torch.graphs.graph import (
     from_arcs,
     largest_component,
     simplify,
-    take,
     unite_vertices,
 )
 from steingen_torch.io import networks
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
+from steingen_torch.io.formats.arrays import entries_of
 from steingen_torch.io.formats.detect import FORMATS, parse
+from steingen_torch.io.formats.frames import is_frame, parse_frame
 from steingen_torch.io.source import read_bytes
 from steingen_torch.io.vertex_list import apply_vertex_list
+from steingen_torch.io.weights import differs_by_direction, strongest, summed
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
 
-__all__ = ["Reading", "read_file", "read_files", "read_graph", "read_graphs"]
+__all__ = ["Reading", "read_file", "read_files", "read_graph", "read_graphs", "reading_of"]
 
 PathLike = str | os.PathLike[str]
 
@@ -71,6 +74,9 @@ def read_graph(
     largest_component: bool = False,
     directed: bool = False,
     weights: bool | None = None,
+    sum_duplicates: bool = False,
+    density: float | None = None,
+    absolute: bool = False,
 ) -> "Data":
     """Read a simple graph as a PyG ``Data``, with ``vertex_names`` if it has any.
 
@@ -79,6 +85,7 @@ def read_graph(
 
     Args:
         path: A file, which may be compressed; ``"-"`` for standard input; or a network's name.
+            A pandas table or a matrix in memory is read as its file would be.
         format: Such as ``"edgelist"``, ``"matrix"``, ``"twomode"`` or ``"adjlist"``; the manual
             lists them all.
         columns: An edge list's source, target and optionally weight, by name or counted from 1.
@@ -86,12 +93,16 @@ def read_graph(
         separator: One character, ``"tab"`` or ``"space"``.
         encoding: The text encoding, such as ``"cp1251"``.
         threshold: Keep only the edges with at least this weight.
-        vertices: All vertex names in order, or a file with one a row. Its further columns become
-            vertex attributes; without a header the second is called ``group``.
+        vertices: All vertex names in order, or a table with one a row, as a file or from pandas.
+            Its other columns become vertex attributes; without a header the second is ``group``.
         largest_component: Keep only the largest connected component. (default: ``False``)
         directed: Whether to keep each edge's direction. (default: ``False``)
         weights: Whether to keep the weights, as ``edge_weight``, and any other edge attributes.
-            (default: only if ``directed``)
+            (default: only if ``directed`` or ``sum_duplicates``)
+        sum_duplicates: Whether to add up the weights of a repeated edge, or count its repeats if
+            it has none, before any edges are selected. (default: ``False``)
+        density: Keep only the strongest edges, up to this share of all pairs, from 0 to 1.
+        absolute: Whether ``threshold`` and ``density`` ignore a weight's sign. (default: ``False``)
 
     Example:
         >>> sg.read_graph("florentine").vertex_names[:2]
@@ -108,11 +119,14 @@ def read_graph(
         largest_component,
         directed,
         weights,
+        sum_duplicates,
+        density,
+        absolute,
     )
     graphs = read_files([path], options, unite=False)
     if len(graphs) > 1:
         warn(
-            f"{path} holds {len(graphs)} graphs, and this is the first; "
+            f"{_called(path)} holds {len(graphs)} graphs, and this is the first; "
             "read_graphs returns them all"
         )
     return pyg_graph(graphs[0])
@@ -130,9 +144,8 @@ def read_graphs(paths: PathLike | Sequence[PathLike], **options: Any) -> list["D
     """
     for name in options:
         check_choice("an option", name, (field.name for field in fields(ReadOptions)))
-    if not isinstance(paths, str | os.PathLike | Iterable):
-        raise SteinGenError(f"a path is needed here, not a {type(paths).__name__}")
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    is_one = isinstance(paths, str) or getattr(paths, "ndim", None) == 2
+    listed: list[Any] = list(paths) if isinstance(paths, Iterable) and not is_one else [paths]
     return [pyg_graph(graph) for graph in read_files(listed, ReadOptions(**options))]
 
 
@@ -144,7 +157,7 @@ def read_files(
         readings = read_file(path, options or ReadOptions())
         if changed := [reading for reading in readings if reading.changes]:
             scope = f" (in the first of {len(changed)} graphs changed)" * (len(readings) > 1)
-            warn(f"{path}: {', '.join(changed[0].changes)}{scope}{_advice(changed[0])}")
+            warn(f"{_called(path)}: {', '.join(changed[0].changes)}{scope}{_advice(changed[0])}")
         graphs += [reading.graph for reading in readings]
     return unite_vertices(graphs) if unite else graphs
 
@@ -152,30 +165,45 @@ def read_files(
 def _advice(reading: Reading) -> str:
     if reading.looks_directed and not reading.graph.directed:
         return ": to keep direction, use directed=True (--directed) and ConservedSteinGen"
+    if reading.reduction.duplicates:
+        return ": sum_duplicates=True (--sum-duplicates) adds repeated edges up"
     return ": weights=True and ConservedSteinGen keep weights" if reading.reduction.weighted else ""
 
 
+def _called(source: Any) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return f"the {type(source).__name__}"
+    return "standard input" if source == "-" else os.fspath(source)
+
+
 def read_file(path: PathLike, options: ReadOptions) -> list[Reading]:
-    if not isinstance(path, str | os.PathLike):
-        raise SteinGenError(f"a path is needed here, not a {type(path).__name__}")
-    name, options = os.fspath(path), _checked(options)
+    options = _checked(options)
     try:
         with _without_garbage_collection():
-            if name in networks.NAMES and not os.path.isfile(name):
-                kind, graphs = "named network", [networks.load(name)]
-            elif name != "-" and not os.path.exists(name):
-                raise FormatError(
-                    f"no such file, nor a named network ({', '.join(networks.NAMES)})"
-                )
-            else:
-                kind, graphs = parse(read_bytes(name), name, options)
-            return [_finish(entries, kind, options) for entries in graphs]
+            kind, graphs = _parse_source(path, options)
+            return [reading_of(entries, kind, options) for entries in graphs]
     except MemoryError:
-        raise SteinGenError(f"{name}: there is not enough free memory to read it") from None
+        raise SteinGenError(
+            f"{_called(path)}: there is not enough free memory to read it"
+        ) from None
     except SteinGenError as error:
-        line = error.line if isinstance(error, FormatError) else None
-        where = "standard input" if name == "-" else name
-        raise SteinGenError(f"{where}{f', line {line}' if line else ''}: {error}") from None
+        line = f", line {error.line}" if isinstance(error, FormatError) and error.line else ""
+        raise SteinGenError(f"{_called(path)}{line}: {error}") from None
+
+
+def _parse_source(source: Any, options: ReadOptions) -> tuple[str, list[Entries]]:
+    if is_frame(source):
+        return parse_frame(source, options)
+    if is_matrix(source):
+        return "matrix", [entries_of(source)]
+    if not isinstance(source, str | os.PathLike):
+        raise FormatError("a path is needed here, or a pandas table or a matrix")
+    name = os.fspath(source)
+    if name in networks.NAMES and not os.path.isfile(name):
+        return "named network", [networks.load(name)]
+    if name != "-" and not os.path.exists(name):
+        raise FormatError(f"no such file, nor a named network ({', '.join(networks.NAMES)})")
+    return parse(read_bytes(name), name, options)
 
 
 @contextmanager
@@ -195,12 +223,11 @@ def _checked(options: ReadOptions) -> ReadOptions:
         options = replace(
             options, format=check_choice("format", str(options.format).lower(), FORMATS)
         )
-    keeps = (
-        check_flag("directed", options.directed)
-        if options.weights is None
-        else check_flag("weights", options.weights)
-    )
-    options = replace(options, weights=keeps)
+    for name in ("directed", "sum_duplicates", "absolute"):
+        check_flag(name, getattr(options, name))
+    if options.weights is None:
+        options = replace(options, weights=options.directed or options.sum_duplicates)
+    check_flag("weights", options.weights)
     for name in ("separator", "encoding"):
         if not isinstance(getattr(options, name), str | None):
             raise SteinGenError(f"{name} must be text, not {getattr(options, name)!r}")
@@ -209,6 +236,10 @@ def _checked(options: ReadOptions) -> ReadOptions:
             raise SteinGenError(f"{name} must be a list, not {getattr(options, name)!r}")
     if options.threshold is not None:
         check_number("threshold", options.threshold, -math.inf, math.inf)
+    if options.density is not None:
+        check_number("density", options.density, 0, 1)
+    if options.absolute and not options.selects_edges:
+        raise SteinGenError("`absolute` applies to a `threshold` or a `density`; give one")
     if (given := options.columns) is not None:
         if isinstance(given, str):
             given = [int(c) if c.strip().isdecimal() else c.strip() for c in given.split(",")]
@@ -222,38 +253,20 @@ def _checked(options: ReadOptions) -> ReadOptions:
     return options
 
 
-def _above_threshold(entries: Entries, threshold: float) -> Entries:
-    if entries.weights is None:
-        raise FormatError(
-            "a `threshold` needs weights, but none were found; `columns` can name them"
-        )
-    if np.isnan(entries.weights).any():
-        at = np.isnan(entries.weights).argmax()
-        u, v = (
-            (entries.names or range(entries.num_nodes))[ends[at]]
-            for ends in (entries.sources, entries.targets)
-        )
-        raise FormatError(
-            f"a `threshold` needs weights, but that of the edge from {u!r} to {v!r} is missing or "
-            "NaN"
-        )
-    kept = np.flatnonzero(entries.weights >= threshold)
-    entries.notes.append(
-        f"dropped {len(entries.weights) - len(kept):,} entries below the threshold"
-    )
-    return entries.only(kept)
+def _as_arcs(entries: Entries) -> Entries:
+    """An edge that the file calls undirected is two arcs."""
+    count = len(entries.sources)
+    both = np.flatnonzero((entries.sources != entries.targets) & entries.two_way)
+    arcs = entries.only(np.concatenate([np.arange(count), both]))
+    arcs.sources[count:] = entries.targets[both]
+    arcs.targets[count:] = entries.sources[both]
+    return replace(arcs, two_way=False)
 
 
 def _whole_graph(entries: Entries, options: ReadOptions) -> tuple[Graph, Reduction]:
     """With the direction or the edge attributes that were asked for."""
-    if options.directed:  # an edge that the file calls undirected is then two arcs
-        count, proper = len(entries.sources), entries.sources != entries.targets
-        both = np.flatnonzero(proper & entries.two_way)
-        entries = entries.only(np.concatenate([np.arange(count), both]))
-        entries.sources[count:], entries.targets[count:] = (
-            entries.targets[both],
-            entries.sources[both],
-        )
+    if options.directed:
+        entries = _as_arcs(entries)
     values: dict[str, Any] = {}
     if options.weights:
         values = {
@@ -281,39 +294,42 @@ def _looks_directed(entries: Entries, reduction: Reduction) -> bool:
     return entries.directed or reduction.reversed > 0 or unsorted
 
 
-def _finish(entries: Entries, kind: str, options: ReadOptions) -> Reading:
+def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
+    """Apply the options to what a parser found."""
     if options.columns is not None and kind != "edgelist":
         raise FormatError(f"`columns` applies to edge lists, but this is read as {kind}")
     if options.vertices is not None:
         apply_vertex_list(entries, options.vertices, options.encoding)
-    if options.threshold is not None:
-        entries = _above_threshold(entries, options.threshold)
-    # A threshold uses the weights up, as the user asked.
-    dropped = None if options.weights or options.threshold is not None else entries.weights
+    if options.directed and (options.sum_duplicates or options.density is not None):
+        entries = _as_arcs(entries)
+    if options.sum_duplicates:
+        entries = summed(entries, options.directed, is_edge_list=kind == "edgelist")
+    if options.selects_edges:
+        entries = strongest(entries, options)
+    # Weights that selected the edges have been used, as the user asked.
+    dropped = None if options.weights or options.selects_edges else entries.weights
     pairs, reduction = simplify(entries.num_nodes, entries.sources, entries.targets, dropped)
     graph, changes = Graph(entries.num_nodes, pairs), reduction.changes(entries.directed)
-    if options.directed or (
-        options.weights and (entries.edge_attributes or entries.weights is not None)
-    ):
-        graph, kept = _whole_graph(entries, options)
-        changes = (
-            replace(kept, weighted=reduction.weighted).changes(True)
-            if options.directed
-            else changes
-        )
-    graph, attributes = replace(graph, names=entries.names), entries.attributes
+    if options.directed:
+        graph, of_arcs = _whole_graph(entries, options)
+        changes = replace(of_arcs, weighted=reduction.weighted).changes(directed=True)
+    elif options.weights and (entries.edge_attributes or entries.weights is not None):
+        graph, _ = _whole_graph(entries, options)
+        if reduction.reversed and differs_by_direction(entries):
+            changes.append("kept the first weight where a pair's two directions differ")
+    graph = replace(graph, names=entries.names, attributes=entries.attributes)
     if options.largest_component and graph.num_nodes:
-        graph, members = largest_component(graph)
+        graph = largest_component(graph)
         outside = entries.num_nodes - graph.num_nodes
         entries.notes.append(f"dropped {outside:,} vertices outside the largest component")
-        attributes = {key: take(values, members) for key, values in attributes.items()}
-    columns = {vertex_key(key): attribute_column(values) for key, values in attributes.items()}
-    looks_directed = _looks_directed(entries, reduction)
+    columns = {
+        vertex_key(key): attribute_column(values) for key, values in graph.attributes.items()
+    }
     return Reading(
         replace(graph, attributes=columns),
         kind,
         entries.notes,
         reduction,
         changes + entries.doubts,
-        looks_directed,
+        _looks_directed(entries, reduction),
     )
