@@ -17,7 +17,14 @@ from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices
 from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_fits
-from steingen_torch.io.inputs import as_edge_lists, as_graphs, convert_all, device_of, is_collection
+from steingen_torch.io.inputs import (
+    as_edge_lists,
+    as_graphs,
+    convert_all,
+    device_of,
+    is_collection,
+    may_omit_vertices,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -102,8 +109,9 @@ def _convert(
     whole = keep or (
         is_data and not any(graph.directed for graph, _ in convert_all(graphs, keep=True))
     )
-    listed = as_graphs(graphs, whole, advice="; pass directed=True to keep direction and weights")
-    listed = listed if reference is None else match_vertices(listed, reference)
+    listed = as_graphs(graphs, whole, "; pass directed=True to keep direction and weights", keep)
+    if reference is not None:
+        listed = match_vertices(listed, reference, pad=may_omit_vertices(graphs))
     device = device_of(graphs)
     return [write(graph.edge_lists().to(device), dressed(graph))[0] for graph in listed]
 

@@ -1,7 +1,12 @@
-"""Whatever a user passes as a graph, in the package's own forms."""
+"""The one loader: whatever a user passes as a graph, in the package's own forms.
+
+``as_graphs`` leaves each graph its own vertices, in its own order. Whoever needs several graphs on
+one set of vertices passes them on to ``on_same_vertices``.
+"""
 
 import copy
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +15,7 @@ from torch import Tensor
 from torch.utils.data import Subset
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.matrices import from_square, is_matrix
 from steingen_torch.graphs.convert.objects import convert, is_instance
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
@@ -28,6 +34,8 @@ __all__ = [
     "device_of",
     "is_collection",
     "is_path",
+    "may_omit_vertices",
+    "on_same_vertices",
 ]
 
 
@@ -44,23 +52,57 @@ def is_collection(value: Any) -> bool:
     )
 
 
-def convert_all(value: Any, keep: bool = False) -> list[Converted]:
-    if is_path(value):
-        from steingen_torch.io.read import read_files
+def may_omit_vertices(value: Any) -> bool:
+    """Whether it is files or tables, which need not list their isolated vertices."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return all(is_path(item) or is_instance(item, "pandas", "DataFrame") for item in items)
 
-        return [(graph, []) for graph in read_files([value], ReadOptions(weights=keep))]
+
+def convert_all(value: Any, keep: bool = False, directed: bool = False) -> list[Converted]:
+    if is_path(value):
+        from steingen_torch.io.read import read_files  # the parsers take a while to import
+
+        options = ReadOptions(weights=keep, directed=directed)
+        return [(graph, []) for graph in read_files([value], options, unite=False)]
+    if is_instance(value, "pandas", "DataFrame"):
+        return [_from_frame(value, keep, directed)]
     if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple):
         raise SteinGenError("nested lists are ambiguous; pass a NumPy array or a networkx graph")
     if is_instance(value, "torch_geometric.data", "Batch"):
         value = value.to_data_list()
-    if is_collection(value):
-        return [converted for item in value for converted in convert_all(item, keep)]
-    return [convert(value, keep)]
+    if not is_collection(value):
+        return [convert(value, keep, directed)]
+    converted = [each for item in value for each in convert_all(item, keep, directed)]
+    is_mixed = {graph.directed for graph, _ in converted} == {True, False}
+    if is_mixed and not directed and all(map(is_matrix, value)):
+        return convert_all(value, keep, directed=True)  # then an empty triangle is mere chance
+    return converted
 
 
-def as_graphs(value: Any, keep: bool = False, advice: str = "") -> list[Graph]:
-    """One graph or many, made simple with at most one warning. See ``convert`` for ``keep``."""
-    converted = convert_all(value, keep)
+def _from_frame(frame: Any, keep: bool, directed: bool) -> Converted:
+    """A square table is taken as an array is, and any other as its file."""
+    from steingen_torch.io.formats.frames import parse_frame
+    from steingen_torch.io.read import reading_of
+
+    options = ReadOptions(weights=keep, directed=directed)
+    kind, (entries,) = parse_frame(frame, options)
+    if not entries.directed or entries.weights is None:
+        reading = reading_of(entries, kind, options)
+        return reading.graph, reading.changes
+    cells = (entries.sources, entries.targets, entries.weights)
+    graph, changes = from_square(entries.num_nodes, cells, keep, directed)
+    return replace(graph, names=entries.names), changes + entries.doubts
+
+
+def as_graphs(
+    value: Any, keep: bool = False, advice: str = "", directed: bool = False
+) -> list[Graph]:
+    """One graph or many, made simple with at most one warning.
+
+    With ``keep``, their direction and edge attributes stay. ``directed`` also finds direction
+    where the input does not say: in a file, a table of edges or a triangular matrix.
+    """
+    converted = convert_all(value, keep, directed)
     if not converted:
         raise SteinGenError("no graphs were given")
     changed = [changes for _, changes in converted if changes]
@@ -94,15 +136,21 @@ def _of_one_size(graphs: list[Graph]) -> list[Graph]:
     return graphs
 
 
+def on_same_vertices(graphs: list[Graph], unite: bool) -> list[Graph]:
+    """In the first one's order, by name. With ``unite``, each gets the vertices that it lacks."""
+    if unite and all(graph.names is not None for graph in graphs):
+        return unite_vertices(graphs)
+    return match_vertices(graphs, graphs[0])
+
+
 def as_observations(value: Any) -> list[Graph]:
     """Observed graphs on one set of vertices."""
     graphs = as_graphs(value, advice="; ConservedSteinGen keeps direction and weights")
-    if isinstance(value, list | tuple) and all(map(is_path, value)):
-        graphs = unite_vertices(graphs)
+    graphs = on_same_vertices(graphs, may_omit_vertices(value))
     check_pair_vertices(graphs[0].num_nodes)
     if graphs[0].num_nodes == 0:
         raise SteinGenError("the observed graph has no vertices")
-    return match_vertices(_of_one_size(graphs), graphs[0])
+    return _of_one_size(graphs)
 
 
 def as_observed(value: Any) -> Graph:
@@ -133,8 +181,12 @@ def as_edge_lists(value: Any, like: Graph | None = None, directed: bool = False)
                 return EdgeLists.concatenate([listed(part) for part in parts])
     if device.type != "cpu" and hasattr(value, "cpu"):  # in one copy, rather than graph by graph
         value = (value if isinstance(value, Tensor) else copy.copy(value)).cpu()
-    graphs = _of_one_size(as_graphs(value, keep=directed))
-    return stack(graphs if like is None else match_vertices(graphs, like)).to(device)
+    graphs = as_graphs(value, keep=directed, directed=directed)
+    if like is not None:
+        graphs = match_vertices(graphs, like, pad=may_omit_vertices(value))
+    elif may_omit_vertices(value):
+        graphs = on_same_vertices(graphs, unite=True)
+    return stack(_of_one_size(graphs)).to(device)
 
 
 def _is_dense_and_binary(value: Tensor) -> bool:

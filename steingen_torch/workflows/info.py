@@ -13,20 +13,22 @@ from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.convert.names import SIDES
-from steingen_torch.graphs.graph import Graph, unite_vertices
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import MAX_PAIR_VERTICES, show_bytes
 from steingen_torch.graphs.listed_statistics import chosen_statistics
 from steingen_torch.io.entries import ReadOptions
-from steingen_torch.io.read import read_file
+from steingen_torch.io.inputs import on_same_vertices
+from steingen_torch.io.read import Reading, read_file
 from steingen_torch.storage.format.shards import stored_bytes
 
 __all__ = ["as_text", "facts_about"]
 
+# The summaries that are quick on any graph, and those of direction.
 _SHOWN = [*list(SUMMARIES)[:10], "arcs", "mutual_pairs", "reciprocity"]
 
 
-def _sampling(graphs: list[Graph], statistics: str) -> dict[str, Any]:
-    """By SteinGen. The values are ``None`` for a graph that it does not take."""
+def _sampling_facts(graphs: list[Graph], statistics: str) -> dict[str, Any]:
+    """What SteinGen would need. The steps and ``frozen`` are ``None`` if it refuses the graph."""
     first = graphs[0]
     sizes = {
         "dense_sample": first.num_nodes**2,
@@ -45,26 +47,36 @@ def _sampling(graphs: list[Graph], statistics: str) -> dict[str, Any]:
     return facts | {"default_steps": generator.default_steps, "frozen": generator.frozen}
 
 
+def _file_facts(path: str, readings: list[Reading]) -> dict[str, Any]:
+    """Of a file with several graphs, the first is described."""
+    return {
+        "path": path,
+        "format": readings[0].format,
+        "graphs": len(readings),
+        "notes": readings[0].notes,
+        "entries": readings[0].reduction.entries,
+        "changes": readings[0].changes,
+    }
+
+
+def _sides(graph: Graph) -> str | None:
+    if SIDES in graph.attributes:
+        return "declared"
+    return "undeclared" if loses_sides(graph, None) else None
+
+
 def facts_about(paths: Sequence[str], options: ReadOptions, statistics: str) -> dict[str, Any]:
-    files = [(path, read_file(path, options)) for path in paths]
-    graphs = [reading.graph for _, readings in files for reading in readings]
-    graphs = unite_vertices(graphs) if len(files) > 1 else graphs
+    """What ``--json`` prints. Several graphs are put on the same vertices, as SteinGen does."""
+    files = [read_file(path, options) for path in paths]
+    graphs = on_same_vertices([reading.graph for file in files for reading in file], unite=True)
     first = graphs[0]
     one_size = all(other.num_nodes == first.num_nodes for other in graphs)
-    sampling = _sampling(graphs if one_size else [first], statistics)
-    batch, summaries = Summarised(first.edge_lists()), summaries_for(replace(first, attributes={}))
+    sampling = _sampling_facts(graphs if one_size else [first], statistics)
+    batch = Summarised(first.edge_lists())
+    summaries = summaries_for(replace(first, attributes={}))
     values = {name: float(summaries[name](batch)[0]) for name in _SHOWN if name in summaries}
     return {
-        "files": [
-            {
-                "path": path,
-                "format": reading.format,
-                "graphs": 1 + len(others),
-                "notes": reading.notes,
-            }
-            | {"entries": reading.reduction.entries, "changes": reading.changes}
-            for path, (reading, *others) in files
-        ],
+        "files": list(map(_file_facts, paths, files)),
         "graphs": len(graphs),
         "same_size": one_size,
         "vertices": first.num_nodes,
@@ -72,17 +84,14 @@ def facts_about(paths: Sequence[str], options: ReadOptions, statistics: str) -> 
         "first_names": first.labels[:5],
         "attributes": list(first.attributes),
         "directed": first.directed,
-        "looks_directed": files[0][1][0].looks_directed,
-        "bipartite": "declared"
-        if SIDES in first.attributes
-        else "undeclared"
-        if loses_sides(first, None)
-        else None,
+        "looks_directed": files[0][0].looks_directed,
+        "bipartite": _sides(first),
         "summaries": {name: None if math.isnan(value) else value for name, value in values.items()},
     } | sampling
 
 
 def as_text(facts: dict[str, Any]) -> str:
+    """The facts as a table in three parts: the files, the graph, and sampling."""
     rows = []
     for file in facts["files"]:
         several = f", {file['graphs']} graphs" * (file["graphs"] > 1)
@@ -92,12 +101,10 @@ def as_text(facts: dict[str, Any]) -> str:
         rows.append(["changes", "; ".join(file["changes"]) or "none"])
     rows.append(["", ""])
     if facts["graphs"] > 1:
-        unusable = (
-            ""
-            if facts["same_size"]
-            else "; their sizes differ, so only --method conserved takes them together"
-        )
-        rows.append(["graphs", f"{facts['graphs']}, of which the first is summarised{unusable}"])
+        count = f"{facts['graphs']}, of which the first is summarised"
+        if not facts["same_size"]:
+            count += "; their sizes differ, so only --method conserved takes them together"
+        rows.append(["graphs", count])
     names = ", ".join(map(repr, facts["first_names"])) + ", ..." * (facts["vertices"] > 5)
     rows.append(
         ["vertices", f"{facts['vertices']:,} ({facts['isolated_vertices']:,} isolated): {names}"]
@@ -111,12 +118,8 @@ def as_text(facts: dict[str, Any]) -> str:
     if sources := searched_sources(facts["vertices"]):
         rows.append(["", f"(the mean shortest path is estimated from {sources} starting vertices)"])
     if facts["looks_directed"] and not facts["directed"]:
-        rows.append(
-            [
-                "direction",
-                "the file looks directed, as some arcs have no reverse; --directed keeps that",
-            ]
-        )
+        advice = "the file looks directed, as some arcs have no reverse; --directed keeps that"
+        rows.append(["direction", advice])
     if facts["bipartite"]:
         keeps = "--method conserved" + " --bipartite" * (facts["bipartite"] == "undeclared")
         rows.append(["bipartite", f"yes, {facts['bipartite']}; {keeps} keeps the sides"])

@@ -1,5 +1,6 @@
 """Find what is to be evaluated: some of the samples, and the graphs that they stand for."""
 
+import operator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,23 +11,25 @@ from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.evaluation.fidelity.construction import Origin
 from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.generators.registry import takes_whole_graphs
-from steingen_torch.graphs.convert.objects import convert
-from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph, match_vertices, stack, unite_vertices
+from steingen_torch.graphs.edge_lists import MUTUAL, EdgeLists
+from steingen_torch.graphs.graph import Graph, match_vertices, stack
 from steingen_torch.graphs.lazy import LazySamples, lazy_samples
-from steingen_torch.io.inputs import as_edge_lists, as_graphs, is_path
+from steingen_torch.io.inputs import as_edge_lists, as_graphs, may_omit_vertices, on_same_vertices
 
 __all__ = ["Subject", "subject_of"]
 
 
 class Subject(NamedTuple):
+    """What is evaluated. Sample i stands for observed graph i mod c, and has its vertex order."""
+
     source: LazySamples | EdgeLists
     observed: list[Graph]  # without edge attributes; all directed, or none
-    origin: Origin | None
+    origin: Origin | None  # the method that drew the samples, if that is known
 
     def subsample(self, most: int | None, seed: int) -> tuple[EdgeLists, torch.Tensor]:
         """At most ``most`` of the samples, on the CPU, and their generator's indices."""
-        total, chosen = len(self.source), torch.arange(len(self.source))
+        total = len(self.source)
+        chosen = torch.arange(total)
         random = np.random.default_rng(check_integer("seed", seed))
         if most is not None and total > check_integer("max_samples", most, least=1):
             chosen = torch.from_numpy(np.sort(random.choice(total, most, replace=False)))
@@ -36,58 +39,97 @@ class Subject(NamedTuple):
         return graphs, self.source.drawn_as(chosen)
 
 
-def _observed(observed: Any) -> list[Graph]:
-    graphs = as_graphs(observed, keep=True)
-    if isinstance(observed, list | tuple) and all(map(is_path, observed)):
-        graphs = unite_vertices(graphs)
-    if min(graph.num_nodes for graph in graphs) == 0:
+def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
+    """Load the samples and the observed graphs, and line their vertices and direction up."""
+    stored = lazy_samples(graphs)
+    origin = None if stored is None else stored.origin()
+    made_from = [] if stored is None else stored.observed
+    if generator is not None:
+        sampler = sampler_of(generator)
+        origin = (sampler.method, sampler.parameters)
+        made_from = sampler.observed if stored is None else made_from
+    if observed is None and not made_from:
+        raise SteinGenError("evaluate needs the observed graph to compare the samples with")
+    references = as_graphs(made_from if observed is None else observed, keep=True)
+    references = _without_weights(references)
+    if min(graph.num_nodes for graph in references) == 0:
         raise SteinGenError("the observed graph has no vertices")
+
+    samples = _load_samples(graphs, references) if stored is None else stored
+    if len(samples) == 0:
+        raise SteinGenError("no graphs were given")
+    if len(references) > 1 and not (origin and takes_whole_graphs(origin[0])):
+        references = _on_shared_vertices(references, observed, samples, bool(origin or made_from))
+    if made_from:  # whose vertex order the samples have
+        references = _each_matched(references, made_from, may_omit_vertices(observed))
+    if isinstance(samples, list):
+        samples = stack(_each_matched(samples, references, may_omit_vertices(graphs)))
+    directed = (samples if isinstance(samples, EdgeLists) else samples.read([0])).directed
+    return Subject(samples, _with_direction(references, directed), origin)
+
+
+def _without_weights(graphs: list[Graph]) -> list[Graph]:
+    """Weights play no part in an evaluation, so they go without a warning."""
     return [replace(graph, edge_attributes=None) for graph in graphs]
 
 
-def _in_memory(graphs: Any, observed: list[Graph]) -> EdgeLists:
-    directed = any(graph.directed for graph in observed)
-    if len({graph.num_nodes for graph in observed}) > 1 and not isinstance(graphs, EdgeLists):
-        return stack(as_graphs(graphs, keep=directed))
+def _load_samples(graphs: Any, references: list[Graph]) -> EdgeLists | list[Graph]:
+    directed = any(graph.directed for graph in references)
     if isinstance(graphs, EdgeLists):
         return replace(graphs, origins=None)
-    if isinstance(graphs, list) and not directed:  # weights play no part, so they need no warning
-        whole = as_graphs(graphs, keep=True)
-        graphs = [replace(graph, edge_attributes=None) for graph in whole]
-    return as_edge_lists(graphs, observed[0], directed)
+    if isinstance(graphs, torch.Tensor):
+        return as_edge_lists(graphs, directed=directed)
+    loaded = _without_weights(as_graphs(graphs, keep=True, directed=directed))
+    return as_graphs(loaded, keep=directed)
 
 
-def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
-    stored, sampler = lazy_samples(graphs), None if generator is None else sampler_of(generator)
-    if observed is None:
-        known = stored if stored is not None else sampler
-        if known is None or not (observed := known.observed):
-            raise SteinGenError("evaluate needs the observed graph to compare the samples with")
-    origin = (
-        (sampler.method, sampler.parameters)
-        if sampler
-        else stored.origin()
-        if stored is not None
-        else None
-    )
-    references = _observed(observed)
-    if origin is None or not takes_whole_graphs(origin[0]):  # else each has its own vertices
-        references = match_vertices(references, references[0])
-    source = _in_memory(graphs, references) if stored is None else stored
-    if len(source) == 0:
-        raise SteinGenError("no graphs were given")
-    directed = source.directed if isinstance(source, EdgeLists) else source.read([0]).directed
-    if directed and not any(graph.directed for graph in references):
-        raise SteinGenError(
-            "the samples are directed, and the observed graph is not; read it with directed=True"
+def _on_shared_vertices(
+    references: list[Graph],
+    observed: Any,
+    samples: LazySamples | EdgeLists | list[Graph],
+    is_origin_known: bool,
+) -> list[Graph]:
+    """As the generators other than the conserved one hold several observed graphs."""
+    if is_origin_known or isinstance(samples, LazySamples):
+        return on_same_vertices(references, may_omit_vertices(observed))
+    if isinstance(samples, list):
+        sizes, named = [graph.num_nodes for graph in samples], samples[0].names is not None
+    else:
+        sizes, named = samples.sizes.tolist(), False
+    # Samples that are as large as their own observed graphs were given no further vertices.
+    grown = any(size != graph.num_nodes for size, graph in zip(sizes, references, strict=False))
+    shared = on_same_vertices(references, grown and may_omit_vertices(observed))
+    if not (named or grown) and any(map(operator.is_not, shared, references)):
+        warn(
+            "the observed graphs list their vertices in different orders, and the samples are "
+            "taken to have the first one's; pass `generator` to settle it"
         )
-    if directed:
-        mutual = (torch.zeros(graph.num_edges, dtype=torch.int8) for graph in references)
-        references = [
-            g if g.directed else replace(g, roles=roles)
-            for g, roles in zip(references, mutual, strict=True)
-        ]
-    elif any(graph.directed for graph in references):
+    return shared
+
+
+def _each_matched(graphs: list[Graph], references: list[Graph], pad: bool) -> list[Graph]:
+    """Graph i in the vertex order of reference i mod c, if it has the same names."""
+    matched, count = list(graphs), len(references)
+    for at, reference in enumerate(references):
+        matched[at::count] = match_vertices(graphs[at::count], reference, pad)
+    return matched
+
+
+def _with_direction(references: list[Graph], directed: bool) -> list[Graph]:
+    """All directed if the samples are, and otherwise none."""
+    if not any(graph.directed for graph in references):
+        if directed:
+            raise SteinGenError(
+                "the samples are directed, and the observed graph is not; read it with "
+                "directed=True"
+            )
+        return references
+    if not directed:
         warn("the samples are undirected, so the observed graph's direction is ignored")
-        references = [convert(graph)[0] for graph in references]
-    return Subject(source, references, origin)
+        return [replace(graph, roles=None) for graph in references]
+    return [replace(graph, roles=_roles(graph)) for graph in references]
+
+
+def _roles(graph: Graph) -> torch.Tensor:
+    mutual = torch.full((graph.num_edges,), MUTUAL, dtype=torch.int8)
+    return mutual if graph.roles is None else graph.roles
