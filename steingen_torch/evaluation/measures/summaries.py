@@ -15,6 +15,7 @@ from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.groups import is_missing
 from steingen_torch.graphs.measures.census import Census, census, role_degrees
 from steingen_torch.graphs.measures.communities import detect_communities
+from steingen_torch.graphs.measures.cycles import four_cycles
 
 __all__ = [
     "HOMOPHILY",
@@ -128,7 +129,7 @@ SUMMARIES: dict[str, Summary] = {
     "transitivity": lambda b: _ratio(3 * b.census.counts()[:, 2], b.census.counts()[:, 1]),
     "max_degree": lambda b: b.census.degrees.max(1),
     "mean_local_clustering": lambda b: b.census.clustering(),
-    "four_cycles": lambda b: structure.four_cycles(b.matrix, b.count),
+    "four_cycles": lambda b: four_cycles(b.matrix, b.count),
     "largest_core": lambda b: structure.largest_cores(b.matrix, b.count),
     "modularity": lambda b: detect_communities(b.graphs)[1],
 }
