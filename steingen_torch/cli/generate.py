@@ -36,7 +36,7 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     for key, value in table.items():
         items = [str(item) for item in value] if isinstance(value, list) else [str(value)]
         if isinstance(value, dict) or (
-            isinstance(value, list) and key not in (*_REPEATABLE, "columns")
+            isinstance(value, list) and key not in (*_REPEATABLE, "columns", "positions")
         ):
             raise SteinGenError(f"{path}: {key} takes a single value")
         ctx.default_map[key] = items if key in _REPEATABLE else ",".join(items)
@@ -90,6 +90,11 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     "--edge-groups",
     metavar="ATTRIBUTE",
     help="With --keep: keep each vertex's degree in each value of this edge attribute.",
+)
+@click.option(
+    "--positions",
+    metavar="COLUMN,...",
+    help="For --keep lengths: vertex attributes.  [default: pos; latitude,longitude; or x,y,z]",
 )
 @click.option(
     "--statistics",

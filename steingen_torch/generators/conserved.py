@@ -12,6 +12,7 @@ from steingen_torch.generators.conserving.keep import checked_keep
 from steingen_torch.generators.conserving.kinds import edge_labels
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.shift import ShiftSampler
+from steingen_torch.generators.conserving.strengths import checked_weights
 from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.generators.core.base import State, fitted
 from steingen_torch.generators.core.chains import ChainGenerator
@@ -19,6 +20,7 @@ from steingen_torch.graphs.devices import CPU
 from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.graphs.measures.communities import detect_communities
+from steingen_torch.graphs.measures.geometry import checked_positions
 from steingen_torch.io.inputs import as_graphs
 
 __all__ = ["ConservedSteinGen"]
@@ -48,10 +50,15 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         forbidden: Pairs that no edge moves to, likewise. (default: ``None``)
         keep: One name or several. ``"degrees"`` is each vertex's degree in each kind of edge, and
             every other name implies it. ``"components"`` is the vertices of each connected
-            component. (default: ``None``)
+            component. ``"four_cycles"`` is their number, within ``tolerance`` or else 2%.
+            ``"lengths"`` is the histogram of edge lengths. ``"strengths"`` is, nearly, each
+            vertex's sum of weights. (default: ``None``)
         edge_groups: With ``keep``, more kinds of edge than direction and sign: the name of an edge
             attribute, or a label or one-hot row for each edge as the graph lists them.
             (default: ``None``)
+        positions: For ``"lengths"``: an array [n, D], or the names of vertex attributes. Latitude
+            and longitude mean distance on the sphere. (default: ``"pos"``, or else the columns
+            latitude and longitude, or x, y and z, of a vertex table)
         bipartite: Whether to find and keep two sides that the graph does not declare.
             (default: ``False``)
         state: The ``state_dict()`` of an earlier generator, with its communities.
@@ -65,6 +72,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
 
     _keep: list[str] | None = None  # as in older pickles
     _edge_groups: Tensor | None = None
+    _positions: list[str] | Tensor | None = None
 
     def __init__(
         self,
@@ -78,6 +86,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         *,
         keep: str | Sequence[str] | None = None,
         edge_groups: Any = None,
+        positions: Any = "pos",
         bipartite: bool = False,
         state: State | None = None,
     ) -> None:
@@ -102,6 +111,12 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         self._forbidden = checked_pairs("forbidden", forbidden, min(sizes))
         self._groups = vertex_groups(self._observed, groups, check_flag("bipartite", bipartite))
         self._edge_groups = edge_labels(graph, self._observed, edge_groups)
+        if "lengths" in (self._keep or ()):
+            self._positions = checked_positions(self._observed, positions)
+        elif not (isinstance(positions, str) and positions == "pos"):
+            raise SteinGenError("positions needs keep='lengths'")
+        for each in self._observed if "strengths" in (self._keep or ()) else ():
+            checked_weights(each)
         self._communities = self._find_communities(state) if communities else None
         self._lengths: dict[int, int] = {}
         self._sampler.constraints()  # which refuses a fixed pair that is no edge
@@ -135,7 +150,9 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
     def __repr__(self) -> str:
         shown: dict[str, Any] = {"num_nodes": self.num_nodes} | self._sampler.parameters
         for key, value in shown.items():
-            if isinstance(value, Tensor):  # the number of pairs, or of labels
+            if key == "positions" and isinstance(value, Tensor):
+                shown[key] = list(value.shape)
+            elif isinstance(value, Tensor):  # the number of pairs, or of labels
                 shown[key] = (
                     value.shape[1] if key in ("fixed", "forbidden") else len(value.unique())
                 )
@@ -157,7 +174,11 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             "fixed": self._fixed,
             "forbidden": self._forbidden,
         }
-        of_swap = {"keep": self._keep, "edge_groups": self._edge_groups}
+        of_swap = {
+            "keep": self._keep,
+            "edge_groups": self._edge_groups,
+            "positions": self._positions,
+        }
         parameters |= {name: value for name, value in of_swap.items() if value is not None}
         stored = (self.num_nodes, self._observed, parameters, self.state_dict())
         return (SwapSampler if self._keep else ShiftSampler)("conserved", *stored, self._lengths)

@@ -44,6 +44,7 @@ _CONSERVED = (
     "bipartite",
     "keep",
     "edge_groups",
+    "positions",
 )
 METHODS = {
     "steingen": Method("SteinGen", "steingen:SteinGen", _TABLE, {}, True),

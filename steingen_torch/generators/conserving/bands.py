@@ -6,25 +6,26 @@ import numpy as np
 import torch
 
 from steingen_torch.engines.conserving import BANDS, clustering_weights
-from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.measures.census import census, role_degrees
+from steingen_torch.graphs.measures.census import Census
 
 __all__ = ["band_slack"]
 
 
-def band_slack(graph: EdgeLists, tolerance: float) -> list[int]:
-    """In exact arithmetic, so that every machine finds the same."""
-    share, counted = Fraction(tolerance), census(graph)
+def band_slack(counted: Census, by_role: np.ndarray | None, tolerance: float) -> list[int]:
+    """In exact arithmetic, so that every machine finds the same.
+
+    With a graph's degrees ``by_role``, their products stand in for the assortativity.
+    """
+    share = Fraction(tolerance)
     degrees, triangles = counted.degrees[0], counted.triangles[0]
     clustering = int(triangles @ clustering_weights(torch.from_numpy(degrees)).numpy())
     # The weights are rounded down, by less than 1 for each corner of a triangle.
     slack = [share * clustering - int(triangles.sum())]
-    if graph.roles is None:
+    if by_role is None:
         slack.append(share * _degree_spread(degrees))
     else:
-        by_role = role_degrees(graph)[0]
         slack += [share * int(by_role[a] @ by_role[b]) for a, b in ((0, 1), (0, 2), (1, 2))]
-    return [min(max(int(value), 0), 2**62) for value in slack] + [0] * (BANDS - len(slack))
+    return [min(max(int(value), 0), 2**61) for value in slack] + [0] * (BANDS - len(slack))
 
 
 def _degree_spread(degrees: np.ndarray) -> Fraction:

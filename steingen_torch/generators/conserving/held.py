@@ -16,6 +16,8 @@ def held(parameters: Mapping[str, Any], directed: bool) -> Held:
     exact += ["two_stars", "max_degree", "degree_tv"] * knows_degrees
     exact += ["own_degrees", "signed_degrees"] * bool(keep)
     exact += ["largest_component"] * ("components" in keep)
+    banded += ["four_cycles"] * ("four_cycles" in keep)
+    banded += ["edge_lengths", "mean_edge_length"] * ("lengths" in keep)
     if parameters["statistics"] == "E2ST":
         exact += ["triangles", "transitivity"] if knows_degrees else ["triangles"]
     if parameters["tolerance"] is not None:

@@ -7,7 +7,7 @@ from steingen_torch.errors import SteinGenError
 
 __all__ = ["KEEPS", "checked_keep"]
 
-KEEPS = ("degrees", "components")
+KEEPS = ("degrees", "components", "four_cycles", "lengths", "strengths")
 
 
 def checked_keep(keep: Any, known: Iterable[str] = KEEPS) -> list[str] | None:

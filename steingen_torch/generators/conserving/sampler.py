@@ -120,12 +120,18 @@ class ConservingSampler(ChainSampler):
         return run_chains(self.rule, chains, run.device, run.engine, run.progress)
 
     def advance(self, chains: Chains, run: Run) -> EdgeLists:
+        per_chain = chains.checkpoints.shape[1]
+        sources, keys = (
+            each.repeat_interleave(per_chain) for each in (chains.start_of, chains.keys)
+        )
+        return self.finish(self.move(chains, run), sources.to(run.device), keys.to(run.device))
+
+    def finish(self, moved: EdgeLists, sources: Tensor, keys: Tensor) -> EdgeLists:
         """Sorted graphs, whose edges have the direction and the origin of the edges they were."""
-        graphs = sort_edges(self.move(chains, run))
+        graphs, device = sort_edges(moved), moved.device
         if self.rule.roles is not None and graphs.origins is not None:
-            sources = chains.start_of.repeat_interleave(chains.checkpoints.shape[1])
-            ends = 2 * self.starts.offsets[sources].to(run.device)[graphs.owners] + graphs.origins
-            graphs = replace(graphs, roles=self.rule.roles.to(run.device).flatten()[ends])
+            ends = 2 * self.starts.offsets.to(device)[sources][graphs.owners] + graphs.origins
+            graphs = replace(graphs, roles=self.rule.roles.to(device).flatten()[ends])
         carries = any(graph.edge_attributes for graph in self.observed)
         return graphs if carries else replace(graphs, origins=None)
 

@@ -11,6 +11,7 @@ from steingen_torch.generators.conserving.length import Pilots, shift_length
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.measures.census import census, role_degrees
 
 __all__ = ["ShiftSampler"]
 
@@ -20,7 +21,10 @@ class ShiftSampler(ConservingSampler):
     def rule(self) -> ConservingRule:
         if (tolerance := self.parameters["tolerance"]) is None:
             return ConservingRule(**self.constraints())
-        slack = [band_slack(graph, tolerance) for graph in self.starts.chunks(1)]
+        slack = [
+            band_slack(census(graph), role_degrees(graph)[0] if graph.directed else None, tolerance)
+            for graph in self.starts.chunks(1)
+        ]
         return ConservingRule(**self.constraints(), slack=torch.tensor(slack))
 
     def find_length(self, graph: Graph, run_pilots: Pilots) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 
 import torch
@@ -9,43 +10,72 @@ from torch import Tensor
 
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
-from steingen_torch.engines.swap.rule import FAR, MIXED, NEAR, UNSETTLED, SwapRule
+from steingen_torch.engines.swap.rule import FAR, FREE, MIXED, NEAR, UNSETTLED, SwapRule
 from steingen_torch.engines.swap.slots import lay_out
 from steingen_torch.generators.conserving.bands import band_slack
 from steingen_torch.generators.conserving.kinds import negative_ends
 from steingen_torch.generators.conserving.length import Pilots, swap_length
 from steingen_torch.generators.conserving.sampler import ConservingSampler
+from steingen_torch.generators.conserving.strengths import Arcs, deal
 from steingen_torch.generators.core.sampler import Run
+from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.graph import Graph
-from steingen_torch.graphs.measures.census import census
+from steingen_torch.graphs.graph import Graph, stack
+from steingen_torch.graphs.measures.census import Census, census
+from steingen_torch.graphs.measures.cycles import four_cycles
+from steingen_torch.graphs.measures.geometry import places_of_all
 
 __all__ = ["SwapSampler"]
 
 _SMALL = 512  # vertices
+# Percentiles. Fewer bins move more edges, but keep the distribution less well. Long edges have the
+# most room to grow longer, so their bins are the narrowest.
+_QUANTILES = (10, 20, 30, 40, 50, 60, 69, 77, 84, 90, 94, 97, 99, 100)
+_CYCLE_TOLERANCE = 0.02  # where the other bands are let go
 
 
 class SwapSampler(ConservingSampler):
     @cached_property
+    def kinds(self) -> list[Tensor]:
+        """Each [M, 2]: a labeling of the ends, in which every vertex keeps its degrees."""
+        roles, labels = self.constraints().get("roles"), self.parameters.get("edge_groups")
+        return [each for each in (roles, negative_ends(self.observed), labels) if each is not None]
+
+    @cached_property
     def rule(self) -> SwapRule:
-        fields, keep = self.constraints(), self.parameters["keep"]
-        kinds = [
-            fields.get("roles"),
-            negative_ends(self.observed),
-            self.parameters.get("edge_groups"),
-        ]
-        groups = torch.cat(self.classes) if self.classes else None
-        slots = lay_out(
-            self.starts, groups, [k for k in kinds if k is not None], fields.get("fixed")
-        )
-        if (tolerance := self.parameters["tolerance"]) is not None:
-            graphs = list(self.starts.undirected().chunks(1))
-            fields["slack"] = torch.tensor([band_slack(graph, tolerance) for graph in graphs])
-            if fields["triangles"]:
-                fields["spare"] = torch.tensor([_spare_triangles(graph) for graph in graphs])
-        is_classical = keep == ["degrees"] and not fields["triangles"] and tolerance is None
-        walks = NEAR if "components" in keep else FAR if is_classical else MIXED
-        return SwapRule(**fields, slots=slots, walks=walks)
+        keep, tolerance = self.parameters["keep"], self.parameters["tolerance"]
+        fields, groups = self.constraints(), torch.cat(self.classes) if self.classes else None
+        fields["slots"] = lay_out(self.starts, groups, self.kinds, fields.get("fixed"))
+        graphs = [stack([graph]).undirected() for graph in self.observed]
+        if tolerance is not None:
+            counts = list(map(census, graphs))
+            fields["slack"] = torch.tensor([band_slack(each, None, tolerance) for each in counts])
+            spare = torch.tensor(list(map(_spare_triangles, counts)))
+            fields["spare"] = spare if fields["triangles"] and spare.any() else None
+        if "four_cycles" in keep:
+            fields["cycles"] = torch.tensor([_cycle_band(graph, tolerance) for graph in graphs])
+        if "lengths" in keep:
+            places = places_of_all(self.observed, self.parameters["positions"])
+            grids = [each.on_grid() for each in places]
+            fields["positions"] = torch.cat(grids)
+            fields["bins"] = torch.stack(list(map(_length_bins, graphs, grids)))
+        # Far steps mix best, but hardly ever keep anything that is local.
+        is_local = fields["triangles"] or not fields.keys().isdisjoint(("slack", "cycles", "bins"))
+        walks = NEAR if "components" in keep else MIXED if is_local else FAR
+        return SwapRule(**fields, walks=walks)
+
+    @cached_property
+    def weighted_arcs(self) -> Arcs:
+        return Arcs.of(self.observed, self.rule.roles, self.kinds, self.rule.fixed)
+
+    def finish(self, moved: EdgeLists, sources: Tensor, keys: Tensor) -> EdgeLists:
+        graphs = super().finish(moved, sources, keys)
+        if "strengths" not in self.parameters["keep"] or len(graphs.pairs) == 0:
+            return graphs
+        device = with_float64(graphs.device)
+        arcs = Arcs(*(each.to(device) for each in self.weighted_arcs))
+        starts, sources, keys = self.starts.to(device), sources.to(device), keys.to(device)
+        return deal(graphs.to(device), arcs, starts, sources, keys).to(moved.device)
 
     def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
         return swap_length(graph.num_edges, run_pilots)
@@ -83,16 +113,29 @@ class SwapSampler(ConservingSampler):
         if self.parameters.get("edge_groups") is not None:
             yield "no edge_groups", self.with_options(edge_groups=None)
         for name in (keep := self.parameters["keep"]):
-            if name != "degrees":
+            if name not in ("degrees", "strengths"):  # dealing holds no edge back
                 others = [each for each in keep if each != name] or ["degrees"]
                 yield f"keep without {name!r}", self.with_options(keep=others)
 
 
-def _spare_triangles(graph: EdgeLists) -> int:
+def _spare_triangles(counted: Census) -> int:
     """In a dense graph, hardly any swap leaves the triangles exactly as they are.
 
     A large sparse graph gains little from spare ones, and would gather four-cycles.
     """
-    triangles = int(census(graph).triangles.sum()) // 3
-    is_sparse = graph.num_nodes > _SMALL and triangles < 2 * len(graph.pairs)
+    triangles = int(counted.triangles.sum()) // 3
+    is_sparse = counted.degrees.size > _SMALL and triangles < counted.degrees.sum()
     return 0 if is_sparse else max(8, triangles // 200)
+
+
+def _cycle_band(graph: EdgeLists, tolerance: float | None) -> tuple[int, int]:
+    share = Fraction(_CYCLE_TOLERANCE if tolerance is None else tolerance)
+    most = min(int(share * int(four_cycles(graph.sparse_matrix(), 1)[0])), FREE - 1)
+    return -most, most
+
+
+def _length_bins(graph: EdgeLists, grid: Tensor) -> Tensor:
+    """The squared lengths that cut the edges at the percentiles. None is longer than the last."""
+    squares = (grid[graph.pairs[:, 0]] - grid[graph.pairs[:, 1]]).square().sum(1).sort().values
+    ranks = (torch.tensor(_QUANTILES) * len(squares) - 1) // 100
+    return squares[ranks] if len(squares) else 0 * ranks
