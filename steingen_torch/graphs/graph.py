@@ -19,6 +19,7 @@ __all__ = [
     "from_arcs",
     "largest_component",
     "match_vertices",
+    "moved",
     "simplify",
     "stack",
     "take",
@@ -84,15 +85,8 @@ class Graph:
         graph, _ = from_arcs(
             len(names), ends[0, kept], ends[1, kept], self.directed, values, each_way=True
         )
-        old_numbers = np.full(len(names), -1)
-        old_numbers[new_numbers[new_numbers >= 0]] = np.flatnonzero(new_numbers >= 0)
-        moved = {
-            key: take(column, old_numbers)
-            if (old_numbers >= 0).all()
-            else [column[v] if v >= 0 else None for v in old_numbers.tolist()]
-            for key, column in self.vertex_attributes.items()
-        }
-        return replace(graph, names=names, attributes=self.attributes | moved)
+        columns = {k: moved(c, new_numbers, len(names)) for k, c in self.vertex_attributes.items()}
+        return replace(graph, names=names, attributes=self.attributes | columns)
 
 
 Converted = tuple[Graph, list[str]]  # with the changes that it took
@@ -103,6 +97,15 @@ def take(column: Any, rows: np.ndarray) -> Any:
     if isinstance(column, list | tuple):
         return [column[row] for row in rows.tolist()]
     return column[torch.from_numpy(rows)] if isinstance(column, torch.Tensor) else column[rows]
+
+
+def moved(column: Any, new_numbers: np.ndarray, count: int) -> Any:
+    """With row v at ``new_numbers[v]``, or dropped at -1. The other rows are ``None``."""
+    rows, kept = np.full(count, -1), np.flatnonzero(new_numbers >= 0)
+    rows[new_numbers[kept]] = kept
+    if len(kept) == count:
+        return take(column, rows)
+    return [column[row] if row >= 0 else None for row in rows.tolist()]
 
 
 @dataclass

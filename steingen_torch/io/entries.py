@@ -75,9 +75,9 @@ class Entries:
     weights: np.ndarray | None = None  # NaN where one is missing or is no number
     names: list[Any] | None = None
     directed: bool = False  # a pair that is listed once is then an arc
-    attributes: dict[str, list[Any]] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)  # lists, or finished tensors
     two_way: np.ndarray | bool = False  # the entries that the file says have no direction
-    edge_attributes: dict[str, list[Any]] = field(default_factory=dict)  # besides the weights
+    edge_attributes: dict[str, Any] = field(default_factory=dict)  # besides the weights
     notes: list[str] = field(default_factory=list)  # how the file was understood
     doubts: list[str] = field(default_factory=list)  # guesses that the user must hear of
 

@@ -271,6 +271,8 @@ def _whole_graph(entries: Entries, options: ReadOptions) -> tuple[Graph, Reducti
     if options.weights:
         values = {
             edge_key(key, entries.attributes): edge_column(column)
+            if isinstance(column, list)
+            else column
             for key, column in entries.edge_attributes.items()
         }
         if entries.weights is not None and (entries.weights != 1).any():
@@ -292,6 +294,13 @@ def _looks_directed(entries: Entries, reduction: Reduction) -> bool:
     is_numbered = entries.names is None or isinstance(entries.names[0], int)
     unsorted = is_numbered and 0 < rising < reduction.entries - reduction.self_loops
     return entries.directed or reduction.reversed > 0 or unsorted
+
+
+def _vertex_column(key: str, values: Any) -> tuple[str, Any]:
+    """A table's column x is a coordinate, but an array x holds the features, as in PyG."""
+    if isinstance(values, list):
+        return vertex_key(key), attribute_column(values)
+    return key if key in ("x", "y", "pos") else vertex_key(key), values
 
 
 def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
@@ -322,9 +331,7 @@ def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
         graph = largest_component(graph)
         outside = entries.num_nodes - graph.num_nodes
         entries.notes.append(f"dropped {outside:,} vertices outside the largest component")
-    columns = {
-        vertex_key(key): attribute_column(values) for key, values in graph.attributes.items()
-    }
+    columns = dict(_vertex_column(key, values) for key, values in graph.attributes.items())
     return Reading(
         replace(graph, attributes=columns),
         kind,

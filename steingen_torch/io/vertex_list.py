@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from steingen_torch.graphs.graph import moved
 from steingen_torch.io.entries import Entries, FormatError, declared_vertices
 from steingen_torch.io.formats.detect import vertex_rows
 from steingen_torch.io.formats.frames import frame_column, is_frame
@@ -25,16 +26,16 @@ def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> 
         names, columns = _from_frame(vertices, entries)
     else:
         names, columns = vertices.tolist() if hasattr(vertices, "tolist") else list(vertices), {}
-    moved = _positions(entries, names)
+    positions = _positions(entries, names)
     for key, values in entries.attributes.items():
-        by_position = dict(zip(moved.tolist(), values, strict=True))
-        entries.attributes[key] = [by_position.get(at) for at in range(len(names))]
+        if len(values) == entries.num_nodes:
+            entries.attributes[key] = moved(values, positions, len(names))
         if key in columns and columns[key] != entries.attributes[key]:
             entries.doubts.append(f"the vertex list replaced the graph's own {key!r}")
     entries.notes.append(
         f"the vertex list added {len(names) - entries.num_nodes} isolated vertices"
     )
-    entries.sources, entries.targets = moved[entries.sources], moved[entries.targets]
+    entries.sources, entries.targets = positions[entries.sources], positions[entries.targets]
     entries.num_nodes, entries.names = len(names), names
     entries.attributes |= columns
 

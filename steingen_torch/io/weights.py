@@ -1,11 +1,14 @@
 """The reading options that work on weights: sum repeated edges, and keep the strongest."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from steingen_torch.graphs.convert.matrices import equal_but_for_rounding
 from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.graphs.convert.outputs import as_list
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
 
 __all__ = ["differs_by_direction", "strongest", "summed"]
@@ -97,6 +100,6 @@ def strongest(entries: Entries, options: ReadOptions) -> Entries:
 def _possible_edges(entries: Entries, directed: bool) -> int:
     n, sides = entries.num_nodes, entries.attributes.get(SIDES)
     pairs = n * (n - 1) // 2
-    if sides is not None and len(set(sides)) == 2:
-        pairs = sides.count(sides[0]) * (n - sides.count(sides[0]))
+    if sides is not None and len(sizes := Counter(as_list(sides))) == 2:
+        pairs = math.prod(sizes.values())
     return 2 * pairs if directed else pairs

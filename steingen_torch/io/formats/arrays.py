@@ -8,13 +8,29 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.graphs.convert.matrices import check_matrix, matrix_entries, two_mode_entries
+from steingen_torch.graphs.limits import check_fits, check_vertices
 from steingen_torch.io.entries import Entries, FormatError, two_mode
+from steingen_torch.io.formats.named_arrays import add_arrays, listed_entries, with_usual_names
 from steingen_torch.io.source import check_size
 
 __all__ = ["entries_of", "parse_npy", "parse_npz"]
 
+_PARTS = (
+    "format",
+    "shape",
+    "data",
+    "indices",
+    "indptr",
+    "coords",
+    "row",
+    "col",
+    "offsets",
+    "_is_array",
+)
+
 
 def _array(content: bytes) -> np.ndarray:
+    """Pickled objects are never loaded: an empty array of that type stands for them."""
     stream = io.BytesIO(content)
     try:
         old = np.lib.format.read_magic(stream) == (1, 0)
@@ -23,9 +39,9 @@ def _array(content: bytes) -> np.ndarray:
     except Exception as error:  # the header is Python syntax, which can fail in many ways
         raise FormatError(f"the array's header is truncated or damaged ({error})") from None
     if dtype.hasobject:
-        raise FormatError("the array holds pickled objects, which are never loaded; save numbers")
+        return np.empty(0, object)
     if len(shape) > 1 and shape[-1] == shape[-2]:
-        check_matrix(shape[-2:], dtype)
+        check_vertices(shape[-1])
     count = math.prod(shape)
     if min(shape, default=0) < 0 or count * max(dtype.itemsize, 1) > len(content) - stream.tell():
         raise FormatError(f"the array is truncated: its header declares the shape {list(shape)}")
@@ -45,7 +61,9 @@ def entries_of(matrix: Any) -> Entries:
     return two_mode(Entries(sum(shape), *two_mode_entries(matrix)), shape[0])
 
 
-def _graphs(array: np.ndarray) -> list[Entries]:
+def _graphs(array: Any) -> list[Entries]:
+    if array.dtype.hasobject:
+        raise FormatError("the array holds pickled objects, which are never loaded; save numbers")
     if array.ndim == 3 and array.size:
         return [entries_of(matrix) for matrix in array]
     return [entries_of(array)]
@@ -56,22 +74,45 @@ def parse_npy(content: bytes) -> list[Entries]:
 
 
 def parse_npz(content: bytes) -> list[Entries]:
-    members = _members(content)
-    # The graph benchmarks of Bojchevski and Guennemann put a prefix on the parts of the matrix.
-    for prefix in ("", "adj_", "adj_matrix."):
-        if prefix + "shape" in members and prefix + "data" in members:
-            own = {
-                name.removeprefix(prefix): members[name]
-                for name in members
-                if name.startswith(prefix)
-            }
-            return [entries_of(_sparse(own))]
-    if len(members) != 1:
+    """One matrix, or named arrays among which are the edges or the adjacency matrix."""
+    members = {name: _array(member) for name, member in _members(content).items()}
+    arrays = with_usual_names(_with_sparse_joined(members))
+    lists_edges = "adj" not in arrays and "edge_index" in arrays
+    if lists_edges and arrays["edge_index"].ndim == 2 and len(arrays) == 1:
+        lists_edges = 2 in arrays["edge_index"].shape
+    if len(arrays) == 1 and not lists_edges:
+        return _graphs(*arrays.values())
+    if not lists_edges and "adj" not in arrays:
         raise FormatError(
-            "an .npz file must hold a SciPy sparse matrix or one array, but this archive holds "
-            + (", ".join(list(members)[:8]) or "no array")
+            "an .npz file must hold one matrix, or an array called edge_index or adj, but this "
+            f"archive holds {', '.join(list(members)[:8]) or 'no array'}"
         )
-    return _graphs(_array(*members.values()))
+    matrix = arrays.pop("adj", None)
+    arrays = {key: _dense(key, array) for key, array in arrays.items()}
+    if lists_edges:
+        return [add_arrays(listed_entries(arrays), arrays, lists_edges)]
+    graphs = _graphs(matrix)
+    if len(graphs) > 1:
+        graphs[0].doubts.append(f"left out {', '.join(arrays)}, as there are several graphs")
+        return graphs
+    return [add_arrays(graphs[0], arrays, lists_edges)]
+
+
+def _with_sparse_joined(members: dict[str, Any]) -> dict[str, Any]:
+    """The parts of a sparse matrix share a prefix, such as adj_, or have none in SciPy's files."""
+    arrays = dict(members)
+    for prefix in (name.removesuffix("shape") for name in members if name.endswith("shape")):
+        if prefix + "data" in arrays:
+            parts = {part: arrays.pop(prefix + part) for part in _PARTS if prefix + part in arrays}
+            arrays[prefix.rstrip("_.") or "adj"] = _sparse(parts)
+    return arrays
+
+
+def _dense(key: str, array: Any) -> np.ndarray:
+    if isinstance(array, np.ndarray):
+        return array
+    check_fits(f"the matrix {key!r}", 16 * math.prod(array.shape), "cpu", "save the edges alone")
+    return array.toarray()
 
 
 def _members(content: bytes) -> dict[str, bytes]:
@@ -86,24 +127,21 @@ def _members(content: bytes) -> dict[str, bytes]:
         raise FormatError(f"the archive is truncated or damaged ({error})") from None
 
 
-def _sparse(members: dict[str, bytes]) -> Any:
+def _sparse(parts: dict[str, np.ndarray]) -> Any:
     from scipy import sparse
 
-    def part(name: str) -> np.ndarray:
-        return _array(members[name])
-
     try:
-        kind = part("format").item() if "format" in members else "csr"
+        kind = parts["format"].item() if "format" in parts else "csr"
         kind = kind.decode() if isinstance(kind, bytes) else kind
-        shape, data = tuple(part("shape").tolist()), part("data")
+        shape, data = tuple(parts["shape"].tolist()), parts["data"]
         check_matrix((max(shape),) * len(shape), data.dtype)
         if kind == "coo":
-            ends = tuple(part("coords")) if "coords" in members else (part("row"), part("col"))
+            ends = tuple(parts["coords"]) if "coords" in parts else (parts["row"], parts["col"])
             return sparse.coo_array((data, ends), shape=shape)
         if kind == "dia":
-            return sparse.dia_array((data, part("offsets")), shape=shape).tocoo()
+            return sparse.dia_array((data, parts["offsets"]), shape=shape).tocoo()
         build = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}[kind]
-        matrix = build((data, part("indices"), part("indptr")), shape=shape, copy=True)
+        matrix = build((data, parts["indices"], parts["indptr"]), shape=shape, copy=True)
         if (np.diff(matrix.indptr) < 0).any():
             raise ValueError("its row pointers fall")
         matrix.check_format(full_check=True)  # compiled code follows these indices unchecked
