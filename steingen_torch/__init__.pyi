@@ -20,6 +20,7 @@ from steingen_torch.generators.anchored import AnchoredSteinGen as AnchoredStein
 from steingen_torch.generators.cell import CELL as CELL
 from steingen_torch.generators.conserved import ConservedSteinGen as ConservedSteinGen
 from steingen_torch.generators.ergm import ERGM as ERGM
+from steingen_torch.generators.features.resample import resample_features as resample_features
 from steingen_torch.generators.larger.enlarge import enlarge as enlarge
 from steingen_torch.generators.netgan import NetGAN as NetGAN
 from steingen_torch.generators.steingen import SteinGen as SteinGen

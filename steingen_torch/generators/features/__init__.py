@@ -1,0 +1,1 @@
+"""New rows of vertex features, made from the observed ones."""
