@@ -70,7 +70,7 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     "--samples",
     type=click.IntRange(1),
     metavar="N",
-    help="How many graphs.  [default: as stored, or 1000]",
+    help="How many graphs.  [default: as stored, or 1000; 1 with --scale]",
 )
 @click.option("--seed", type=int, help="[default: as stored, or random]")
 @click.option(
@@ -85,6 +85,13 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     multiple=True,
     callback=lambda _, __, names: checked_keep(names or None),
     help=f"Swap edges, and keep these: {', '.join(KEEPS)}. It implies --method conserved.",
+)
+@click.option(
+    "--scale",
+    type=click.IntRange(1),
+    metavar="K",
+    help="Make the graph K times as large first. It implies --method conserved, and "
+    "--keep components unless --keep is given.",
 )
 @click.option(
     "--edge-groups",
@@ -192,7 +199,7 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     options = {name: value for name in registry.OPTIONS if (value := given.pop(name)) is not None}
     if options.get("tolerance") == math.inf:
         options["tolerance"] = None
-    if not named and "keep" in options:
+    if not named and ("keep" in options or given["scale"]):
         method, named = "conserved", True
     request = Request(
         None,
@@ -201,7 +208,7 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
         method if named else None,
         options,
         count,
-        1000,
+        1 if given["scale"] else 1000,
         progress=not quiet,
         **given,
     )

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from steingen_torch.errors import warn
 from steingen_torch.graphs.graph import Graph
+from steingen_torch.storage.format.compact import compacted, expanded
 from steingen_torch.storage.manifest import Manifest
 
 __all__ = [
@@ -68,7 +69,10 @@ def _describe_values(values: dict[str, Any], prefix: str, array_prefix: str = ""
 
 
 def _describe_graph(graph: Graph) -> dict[str, Tensor]:
-    attributes, tensors = _describe_values(graph.attributes, "attribute.")
+    forms, compact = compacted(graph)
+    whole = {key: value for key, value in graph.attributes.items() if key not in forms}
+    attributes, tensors = _describe_values(whole, "attribute.")
+    tensors |= _describe_values(compact, "compact.")[1]
     of_edges, edge_tensors = _describe_values(
         graph.edge_attributes or {}, "edge_attribute.", "edge_numbers."
     )
@@ -80,6 +84,7 @@ def _describe_graph(graph: Graph) -> dict[str, Tensor]:
         tensors["names"], names = torch.from_numpy(np.array(names, np.int64)), None
     text = json.dumps(
         {"names": _names_as_json(names), "attributes": attributes, "edge_attributes": of_edges}
+        | ({"compact": forms} if forms else {})
     )
     return tensors | {"json": torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
 
@@ -108,17 +113,22 @@ def _restore_names(names: list[Any] | None) -> list[Any] | None:
     return None if names is None else list(map(_restore_name, names))
 
 
-def _restore_graph(num_nodes: int, tensors: dict[str, Tensor]) -> Graph:
+def _restore_graph(num_nodes: int, tensors: dict[str, Tensor], expand: bool) -> Graph:
     plain = json.loads(tensors["json"].numpy().tobytes())
     of_edges = plain["edge_attributes"] | with_prefix(tensors, "edge_attribute.")
     of_edges |= {key: value.numpy() for key, value in with_prefix(tensors, "edge_numbers.").items()}
     names = tensors["names"].tolist() if "names" in tensors else _restore_names(plain["names"])
     attributes = plain["attributes"] | with_prefix(tensors, "attribute.")
+    compact, forms = with_prefix(tensors, "compact."), plain.get("compact", {})
+    attributes |= {key: expanded(key, forms[key], compact) for key in forms} if expand else compact
     roles = tensors.get("roles")
     return Graph(num_nodes, tensors["pairs"], names, attributes, roles, of_edges or None)
 
 
-def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph]:
+def restore_graphs(
+    manifest: Manifest, tensors: dict[str, Tensor], expand: bool = True
+) -> list[Graph]:
+    """Without ``expand``, compact attributes stay as stored, which is enough to compare them."""
     if manifest.version == 1:
         names = _restore_names(manifest.vertex_names)
         attributes = (manifest.attributes or {}) | with_prefix(tensors, "attribute.")
@@ -128,8 +138,8 @@ def restore_graphs(manifest: Manifest, tensors: dict[str, Tensor]) -> list[Graph
     for key, tensor in with_prefix(tensors, "observed.").items():
         number, _, name = key.partition(".")
         parts[int(number)][name] = tensor
-    sizes = (size["vertices"] for size in manifest.observed)
-    return list(map(_restore_graph, sizes, parts))
+    each = zip(manifest.observed, parts, strict=True)
+    return [_restore_graph(size["vertices"], part, expand) for size, part in each]
 
 
 def describe_parameters(parameters: dict[str, Any]) -> Described:

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from steingen_torch.engines.stream import resolve_seed
 from steingen_torch.errors import SteinGenError, check_integer
 from steingen_torch.evaluation.stein.selection import best_indices
 from steingen_torch.generators import registry
@@ -51,6 +52,8 @@ def new_manifest(
 ) -> tuple[Manifest, dict[str, Tensor]]:
     """Fits the generator, and makes the selection if one is asked for."""
     count = check_count(request.num_samples, request.default_samples)
+    if scale := request.scale_for(earlier):  # the enlarged graph needs the seed too
+        request = replace(request, seed=resolve_seed(request.seed))
     if (graphs := request.graphs(earlier)) is None:
         raise SteinGenError("no graph was given, and the folder holds none to go on with")
     sampler = request.build(graphs, earlier)
@@ -58,6 +61,8 @@ def new_manifest(
     # The older format is written wherever it is enough, so that its readers still read it.
     version = 2 if registry.takes_whole_graphs(sampler.method) else 1
     fields, tensors = recipe.describe_graphs(sampler.observed, version)
+    if scale:
+        fields["observed"] = [size | {"scale": scale} for size in fields["observed"]]
     parameters, of_parameters = recipe.describe_parameters(sampler.parameters)
     tensors |= of_parameters | {f"state.{name}": value for name, value in sampler.state.items()}
     if request.select_by and request.candidates is None:
@@ -117,7 +122,7 @@ def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> 
         graphs = [replace(graphs[0], attributes=kept), *graphs[1:]]
     fields, tensors = recipe.describe_graphs(graphs, manifest.version)
     size = max((graph.num_nodes for graph in graphs), default=0)
-    return recipe.restore_graphs(replace(manifest, num_nodes=size, **fields), tensors)
+    return recipe.restore_graphs(replace(manifest, num_nodes=size, **fields), tensors, expand=False)
 
 
 def _refuse_reading_options(root: Path, reading: ReadOptions, stored: list[Graph]) -> None:
@@ -147,14 +152,15 @@ def check_same_job(
             )
 
     compare("the method", manifest.method, request.method_for(manifest))
-    graphs = recipe.restore_graphs(manifest, tensors)
+    compare("the scale", Request().scale_for(manifest), request.scale_for(manifest))
+    graphs = recipe.restore_graphs(manifest, tensors, expand=False)
     if (asked := request.graphs(manifest)) is not None:
         aspects = _aspects(_as_stored(asked, manifest, graphs))
         for name, value in _aspects(graphs).items():
             compare(name, value, aspects[name])
     else:
         _refuse_reading_options(root, request.reading, graphs)
-    sampler = request.build(asked or graphs, manifest, tensors)
+    sampler = request.build(asked or recipe.restore_graphs(manifest, tensors), manifest, tensors)
     parameters = recipe.restore_parameters(manifest, tensors)
     for name in sampler.parameters | parameters:  # an option that is not used may be absent
         compare(name, parameters.get(name), sampler.parameters.get(name))

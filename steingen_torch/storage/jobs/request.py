@@ -6,9 +6,11 @@ from typing import Any
 
 from torch import Tensor
 
+from steingen_torch.engines.stream import resolve_seed
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators import registry
 from steingen_torch.generators.core.sampler import Run, Sampler, sampler_of
+from steingen_torch.generators.larger.enlarge import enlarged
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.entries import ReadOptions
 from steingen_torch.io.inputs import as_observations
@@ -34,6 +36,7 @@ class Request:
     steps: int | str | None = None
     candidates: int | None = None
     select_by: str | None = None
+    scale: int | None = None
     device: Any = None
     engine: str = "auto"
     batch_size: int | None = None
@@ -49,6 +52,10 @@ class Request:
         if not self.paths:
             return None
         if not registry.takes_whole_graphs(method := self.method_for(manifest)):
+            if self.scale:
+                raise SteinGenError(
+                    f"--scale does not apply to the method {method}, only to conserved"
+                )
             if self.reading.directed:
                 raise SteinGenError(
                     f"the method {method} makes undirected graphs; use --method conserved"
@@ -58,7 +65,15 @@ class Request:
         directed = self.reading.directed or any(size["directed"] for size in stored)
         weights = self.reading.weights is not False
         reading = replace(self.reading, directed=directed, weights=weights)
-        return read_files(self.paths, reading, unite=False)
+        graphs = read_files(self.paths, reading, unite=False)
+        if (scale := self.scale_for(manifest)) is None:
+            return graphs
+        seed = manifest.seed if manifest else resolve_seed(self.seed)
+        return [enlarged(graph, scale, seed) for graph in graphs]
+
+    def scale_for(self, manifest: Manifest | None) -> int | None:
+        stored = manifest.observed[0] if manifest and manifest.version > 1 else {}
+        return self.scale or stored.get("scale")
 
     def method_for(self, manifest: Manifest | None) -> str:
         if self.sampler is not None:
@@ -80,7 +95,7 @@ class Request:
         if isinstance(options.get("groups"), list) and not registry.takes_whole_graphs(method):
             options["groups"] = options["groups"][-1]  # as with any option that is given twice
         state = with_prefix(tensors or {}, "state.") or None
-        options = stored | options
+        options = ({"keep": "components"} if self.scale else {}) | stored | options
         return sampler_of(
             registry.build(method, graphs, options, state, self.progress, self.device)
         )
