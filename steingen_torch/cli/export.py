@@ -40,7 +40,15 @@ _BY_SUFFIX |= {f".{kind}": kind for kind in _ENDINGS}
 @click.option(
     "--samples", type=click.IntRange(1), metavar="N", help="Export only the first N graphs."
 )
-def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> None:
+@click.option(
+    "--new-features",
+    is_flag=True,
+    help="For pyg and tu: give each sample its own x, made within the dataset's groups and "
+    "communities. This is not privacy.",
+)
+def export(
+    folder: Path, kind: str, out: Path | None, samples: int | None, new_features: bool
+) -> None:
     """Write a dataset in a format that other tools read.
 
     \b
@@ -63,6 +71,6 @@ def export(folder: Path, kind: str, out: Path | None, samples: int | None) -> No
     stored = StoredSamples(folder, samples)
     folder = folder if folder.name not in ("", "..") else folder.resolve()
     out = out or folder.with_name(folder.name + _ENDINGS[kind])
-    files.export(stored, kind, out)
+    files.export(stored, kind, out, new_features)
     where = f"the folder {out}" if out.is_dir() else out
     click.echo(f"Wrote {len(stored):,} graphs to {where}, as {kind}")

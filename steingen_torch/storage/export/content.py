@@ -52,6 +52,7 @@ class Content:
     sources: list[Graph]  # the observed graphs, whose names and attributes the samples have
     name: str  # of the file or folder, once it is finished
     show_progress: bool
+    renew: Callable[[int, list[Graph]], Graph] | None = None  # a sample's own source, by its number
 
     def runs(self) -> Iterator[tuple[int, EdgeLists, Graph]]:
         """Consecutive samples of one source: the number of the first, the samples, the source."""
@@ -61,7 +62,11 @@ class Content:
                 start = 0
                 for source, run in groupby((indices % len(self.sources)).tolist()):
                     stop = start + len(list(run))
-                    yield done + start, batch[start:stop], self.sources[source]
+                    if self.renew is None:
+                        yield done + start, batch[start:stop], self.sources[source]
+                    else:
+                        for number, graph in enumerate(batch[start:stop].chunks(1), done + start):
+                            yield number, graph, self.renew(number, self.sources)
                     start = stop
                 done += len(batch)
                 progress(len(batch))

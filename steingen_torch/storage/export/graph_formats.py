@@ -79,6 +79,9 @@ def _for_graphml(source: Graph) -> Graph:
     check_fits("a sample as GraphML", needed, "cpu", "export as edgelist or parquet")
     attributes = {}
     for key, value in source.attributes.items():
+        if getattr(value, "ndim", 0) > 1:  # it will be left out, and may be huge or sparse
+            attributes[key] = value
+            continue
         value = value.tolist() if hasattr(value, "tolist") else value
         attributes[key] = value if isinstance(value, list) else [value]
     of_edges = source.edge_attributes or {}

@@ -9,6 +9,7 @@ import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.outputs import edge_values, pyg_graphs
+from steingen_torch.graphs.copies import bytes_of
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.storage.export.content import ROWS_AT_ONCE, Content, is_numeric
@@ -18,7 +19,7 @@ __all__ = ["write_pyg", "write_tu"]
 
 def _bytes_as_data(source: Graph) -> int:
     values = [*source.attributes.values(), *(source.edge_attributes or {}).values()]
-    return 1500 + 64 * source.num_edges + 2 * sum(v.nbytes for v in values if is_numeric(v))
+    return 1500 + 64 * source.num_edges + 2 * sum(map(bytes_of, filter(is_numeric, values)))
 
 
 def _can_collate(key: str, values: list[Any]) -> bool:
@@ -102,7 +103,7 @@ def write_tu(content: Content, path: Path) -> None:
         append("A", torch.stack(graphs.arcs(), dim=1) + vertices_before + 1)
         append("graph_indicator", numbers.repeat_interleave(n) + 1)
         for key, part in parts.items():
-            value = source.attributes[key]
+            value = source.attributes[key].to_dense()
             for _ in numbers:
                 append(part, value if part.startswith("node") else value.reshape(1, -1))
             classes |= {int(value)} if part == "graph_labels" else set()
