@@ -33,6 +33,7 @@ from steingen_torch.pyg.dataset import SteinGenDataset as SteinGenDataset
 from steingen_torch.pyg.endless import SteinGenGraphGenerator as SteinGenGraphGenerator
 from steingen_torch.pyg.endless import SteinGenStream as SteinGenStream
 from steingen_torch.pyg.resample import resample_edges as resample_edges
+from steingen_torch.pyg.resample_features import ResampleFeatures as ResampleFeatures
 from steingen_torch.pyg.rewire import rewire_edges as rewire_edges
 from steingen_torch.pyg.rewire_transform import RewireEdges as RewireEdges
 from steingen_torch.pyg.transform import SteinGenAugment as SteinGenAugment
