@@ -61,15 +61,21 @@ def test_direction_names_and_edge_attributes_come_along():
 def test_vertex_attributes_keep_their_type_and_layout():
     data = KarateClub()[0]
     data.update({"coo": data.x.to_sparse(), "csr": data.x.to_sparse_csr(), "title": "karate"})
-    data.update({"scipy": sparse.eye(34, format="csr"), "array": np.arange(34)})
+    data.update({"array": np.arange(34)})
     data.update({"splits": torch.rand(3, 34) < 0.5, "words": list(map(str, range(34)))})
     large = enlarge(data, 3, 0)
     for key in ("x", "y", "train_mask", "coo", "csr"):
         assert large[key].layout == data[key].layout
         assert torch.equal(large[key].to_dense(), data[key].to_dense()[large.origin])
-    assert np.array_equal(large.scipy.toarray(), large.x) and large.title == "karate"
+    assert large.title == "karate"
     assert torch.equal(large.splits, data.splits[:, large.origin])
     assert large.words == data.words * 3 and np.array_equal(large.array, large.origin)
+
+
+@pytest.mark.xfail(raises=TypeError, reason="making a Data takes the len() of a SciPy matrix")
+def test_scipy_features_stay_sparse():
+    data = KarateClub()[0].update({"x": sparse.eye(34, format="csr")})
+    assert np.array_equal(enlarge(data, 3, 0).x.toarray(), np.tile(np.eye(34), (3, 1)))
 
 
 def test_what_cannot_be_copied_is_named():

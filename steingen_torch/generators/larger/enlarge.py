@@ -18,6 +18,7 @@ import torch
 from steingen_torch.engines.stream import resolve_seed
 from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.generators.larger.blocks import edge_blocks
+from steingen_torch.graphs.convert.names import POINTERS
 from steingen_torch.graphs.convert.outputs import pyg_graph
 from steingen_torch.graphs.copies import bytes_of, repeated, vertex_axis
 from steingen_torch.graphs.devices import CPU, ignores_default_device
@@ -96,13 +97,13 @@ def _check_size(graph: Graph, k: int) -> None:
 
 
 def _copied_attributes(graph: Graph, k: int) -> dict[str, Any]:
-    copied = {}
+    copied, pointers = {}, graph.attributes.get(POINTERS, "").splitlines()
     for key, value in graph.attributes.items():
         is_pairs = key == "face" or (key.endswith("_index") and getattr(value, "ndim", 1) == 2)
         axis = None if is_pairs else vertex_axis(value, graph.num_nodes)
         copied[key] = value if axis is None else repeated(value, k, axis)
-        if axis is None and re.search(r"(index|indices|idx|^face)$", key):
-            warn(f"{key!r} is unchanged, so it names vertices of the first copy only")
+        if key in pointers or (axis is None and re.search(r"(index|indices|idx|^face)$", key)):
+            warn(f"{key!r} is not renumbered, so it names vertices of the first copy only")
     if "origin" in copied:
         key = "vertex_origin"
         while key in copied:
