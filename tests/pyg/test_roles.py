@@ -52,6 +52,16 @@ def test_columns_keep_their_role_all_the_way(edges):
         assert len(result.word) == result.num_edges
 
 
+def test_a_stored_sample_keeps_the_record(tmp_path):
+    source = nx.karate_club_graph()
+    nx.set_node_attributes(source, {v: v for v in source}, "h_index")
+    nx.set_edge_attributes(source, 3, "lab_batch")
+    for number, generator in enumerate([sg.ConservedSteinGen(source), sg.SteinGen(source)]):
+        batch = Batch.from_data_list([*sg.SteinGenDataset(tmp_path / str(number), generator, 2)])
+        assert batch.h_index.tolist() == [*range(34)] * 2
+        assert number or batch.lab_batch.unique().tolist() == [3]
+
+
 @pytest.mark.parametrize("change", [conserved, augment])
 @pytest.mark.parametrize("key", ["y", "time", "jaccard_index", "lab_batch", "bond_order"])
 def test_values_of_a_plain_data_follow_their_edges(key, change):

@@ -64,15 +64,6 @@ def _for_pyg(key: str, column: Any, rows: np.ndarray, device: torch.device) -> A
     return column.to(device) if isinstance(column, torch.Tensor) else column
 
 
-def _vertex_columns(like: Graph) -> dict[str, Any]:
-    return {
-        key: value
-        for key, value in like.attributes.items()
-        if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
-        and len(value) == like.num_nodes
-    }
-
-
 def data_maker(like: Graph | None) -> Callable[..., "Data"]:
     """Called as ``Data`` is, it makes one that records whose the columns of ``like`` are."""
     from torch_geometric.data import Data
@@ -81,7 +72,7 @@ def data_maker(like: Graph | None) -> Callable[..., "Data"]:
 
     if like is None:
         return Data
-    record = dict.fromkeys(_vertex_columns(like), "vertex")
+    record = dict.fromkeys(like.vertex_attributes, "vertex")
     record |= dict.fromkeys(like.edge_attributes or (), "edge")
     for key in ["face", *like.attributes.get(POINTERS, "").splitlines()]:
         record.pop(key, None)
@@ -181,7 +172,7 @@ def networkx_graphs(graphs: EdgeLists, like: Graph | None) -> list["nx.Graph"]:
 
     _check_like(graphs, like)
     names = list(range(graphs.num_nodes)) if like is None else like.labels
-    of_vertices = {} if like is None else _vertex_columns(like)
+    of_vertices = {} if like is None else like.vertex_attributes
     columns = {key: as_list(column) for key, column in of_vertices.items()}
     vertices = [
         (name, {key: column[v] for key, column in columns.items() if column[v] is not None})
