@@ -1,7 +1,7 @@
-"""Groups of vertices: labels that a user gives, and the sides of a bipartite graph."""
+"""Groups of vertices or edges: labels that a user gives, and the sides of a bipartite graph."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,9 +10,27 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError, suggestion
 from steingen_torch.graphs.convert.names import SIDES
 
-__all__ = ["crossed", "declared_groups", "group_numbers", "is_missing", "labelings"]
+__all__ = [
+    "EDGES",
+    "VERTICES",
+    "Labelled",
+    "crossed",
+    "declared_groups",
+    "group_numbers",
+    "is_missing",
+    "labelings",
+]
 
-_MISSING = "groups lacks a label (None or NaN) at {} vertices; give those a label of their own"
+
+class Labelled(NamedTuple):
+    """What an option labels, in the words that its errors use."""
+
+    option: str
+    one: str
+    many: str
+
+
+VERTICES, EDGES = Labelled("groups", "vertex", "vertices"), Labelled("edge_groups", "edge", "edges")
 
 
 def is_missing(value: Any) -> bool:
@@ -24,8 +42,8 @@ def is_missing(value: Any) -> bool:
         return False
 
 
-def group_numbers(labels: Any, num_nodes: int, rows: bool = False) -> Tensor:
-    """One label a vertex, of any kind, as int64 numbers in order of first appearance.
+def group_numbers(labels: Any, count: int, rows: bool = False, of: Labelled = VERTICES) -> Tensor:
+    """``count`` labels of any kind, as int64 numbers in order of first appearance.
 
     With ``rows``, a matrix will do, and each distinct row is a label.
     """
@@ -38,10 +56,13 @@ def group_numbers(labels: Any, num_nodes: int, rows: bool = False) -> Tensor:
         or isinstance(labels, Mapping | set)
     ):
         raise SteinGenError(
-            "groups must hold one label for each vertex, in order; use argmax on one-hot rows"
+            f"{of.option} must hold one label for each {of.one}, in order"
+            + "; use argmax on one-hot rows" * (not rows)
         )
-    if len(labels) != num_nodes:
-        raise SteinGenError(f"groups has {len(labels)} labels, but there are {num_nodes} vertices")
+    if len(labels) != count:
+        raise SteinGenError(
+            f"{of.option} has {len(labels)} labels, but there are {count} {of.many}"
+        )
     values: list[Any]
     if dimensions == 2:
         values = [
@@ -52,17 +73,24 @@ def group_numbers(labels: Any, num_nodes: int, rows: bool = False) -> Tensor:
         values = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     values = [value.item() if getattr(value, "ndim", 1) == 0 else value for value in values]
     if missing := sum(map(is_missing, values)):
-        raise SteinGenError(_MISSING.format(missing))
+        raise SteinGenError(
+            f"{of.option} lacks a label (None or NaN) at {missing} {of.many}; "
+            "give those a label of their own"
+        )
     numbers: dict[Any, int] = {}
     try:
         return torch.tensor(
             [numbers.setdefault(v, len(numbers)) for v in values], dtype=torch.long, device="cpu"
         )
     except TypeError as error:
-        raise SteinGenError(f"groups must hold one plain label for each vertex: {error}") from None
+        raise SteinGenError(
+            f"{of.option} must hold one plain label for each {of.one}: {error}"
+        ) from None
 
 
-def labelings(groups: Any, attributes: Mapping[str, Any], num_nodes: int) -> list[Any]:
+def labelings(
+    groups: Any, attributes: Mapping[str, Any], count: int, of: Labelled = VERTICES
+) -> list[Any]:
     """``groups`` as a list of labelings. It is labels, an attribute, or several of either."""
     if groups is None:
         return []
@@ -70,20 +98,20 @@ def labelings(groups: Any, attributes: Mapping[str, Any], num_nodes: int) -> lis
         if groups not in attributes:
             known = f"; {suggestion(groups, attributes)}" if attributes else ""
             raise SteinGenError(
-                f"the graph has no vertex attribute {groups!r} to use as groups{known}"
+                f"the graph has no {of.one} attribute {groups!r} to use as {of.option}{known}"
             )
         return [attributes[groups]]
 
     def is_labeling(item: Any) -> bool:
         if isinstance(item, str):
             return item in attributes or (
-                len(groups) != num_nodes
+                len(groups) != count
                 and any(isinstance(each, str) and each in attributes for each in groups)
             )
-        return (isinstance(item, list) or getattr(item, "ndim", 0) > 0) and len(item) == num_nodes
+        return (isinstance(item, list) or getattr(item, "ndim", 0) > 0) and len(item) == count
 
     if isinstance(groups, list | tuple) and all(map(is_labeling, groups)):
-        return [each for item in groups for each in labelings(item, attributes, num_nodes)]
+        return [each for item in groups for each in labelings(item, attributes, count, of)]
     return [groups]
 
 

@@ -1,5 +1,6 @@
-"""The kinds of edge in which the swap keeps each vertex's degree: signs, and a user's labels."""
+"""The kinds of edge in which the swap keeps each vertex's degree: signs, types and labels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,55 @@ from steingen_torch.errors import SteinGenError, suggestion
 from steingen_torch.graphs.convert.names import WEIGHT, edge_key
 from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.graph import Graph, from_arcs
-from steingen_torch.graphs.groups import group_numbers
+from steingen_torch.graphs.groups import EDGES, crossed, group_numbers
+from steingen_torch.graphs.pairs import plain_tensor
 from steingen_torch.io.inputs import is_collection
 
-__all__ = ["edge_labels", "negative_ends", "weights_of"]
+__all__ = ["declared_kinds", "edge_labels", "negative_ends", "weights_of"]
 
 
-def weights_of(graph: Graph) -> Tensor | None:
-    """float64 [E, 2]: the weight of each edge as seen from each end, if it has one number."""
-    columns = graph.edge_attributes or {}
+def _weights(columns: Mapping[str, Any]) -> Tensor | None:
+    """The weight of each row, if it has one number."""
     column = columns.get(WEIGHT, columns.get("weight"))
     is_numbers = isinstance(column, Tensor) or (
         isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
     )
-    if not is_numbers or column.shape[1:] not in ((), (1,)):  # type: ignore[union-attr]
+    if not is_numbers or not column.ndim or column.shape[1:] not in ((), (1,)):
         return None
-    return torch.as_tensor(column).double().reshape(-1, 2)
+    return torch.as_tensor(column).flatten()
+
+
+def weights_of(graph: Graph) -> Tensor | None:
+    """float64 [E, 2]: the weight of each edge as seen from each end, if it has one number."""
+    weights = _weights(graph.edge_attributes or {})
+    return None if weights is None else weights.double().reshape(-1, 2)
+
+
+def declared_kinds(columns: Mapping[str, Any], count: int) -> list[Tensor]:
+    """The labels of ``count`` rows that a swap respects unasked: signs, and PyG's edge types."""
+    kinds, weights, types = [], _weights(columns), columns.get("edge_type")
+    if weights is not None and len(weights) == count and (weights < 0).any():
+        kinds.append(weights < 0)
+    if isinstance(types, Tensor) and types.shape == (count,) and not types.is_floating_point():
+        kinds.append(types)
+    return [labels.cpu().long() for labels in kinds]
 
 
 def negative_ends(graphs: list[Graph]) -> Tensor | None:
-    """bool [M, 2], if any weight is negative."""
+    """int64 [M, 2]: a number for the sign and the type of each end, if any graph has those."""
+    each = [declared_kinds(graph.edge_attributes or {}, 2 * graph.num_edges) for graph in graphs]
+    if not any(each):
+        return None
     parts = [
-        torch.zeros(graph.num_edges, 2).bool() if (own := weights_of(graph)) is None else own < 0
-        for graph in graphs
+        crossed(
+            [
+                torch.zeros(2 * graph.num_edges).long(),
+                *(k.unique(return_inverse=True)[1] for k in kinds),
+            ]
+        )
+        for graph, kinds in zip(graphs, each, strict=True)
     ]
-    return torch.cat(parts) if any(part.any() for part in parts) else None
+    return torch.cat(parts).view(-1, 2)
 
 
 def edge_labels(given: Any, graphs: list[Graph], edge_groups: Any) -> Tensor | None:
@@ -49,16 +74,8 @@ def edge_labels(given: Any, graphs: list[Graph], edge_groups: Any) -> Tensor | N
         return edge_groups
     listed = [_listed_edges(item, graph) for item, graph in zip(items, graphs, strict=True)]
     counts = [len(sources) for sources, _ in listed]
-    labels = _numbers(edge_groups, sum(counts)).split(counts)
+    labels = group_numbers(edge_groups, sum(counts), rows=True, of=EDGES).split(counts)
     return torch.cat(list(map(_by_end, graphs, listed, labels)))
-
-
-def _numbers(labels: Any, count: int) -> Tensor:
-    try:
-        return group_numbers(labels, count, rows=True)
-    except SteinGenError as error:
-        text = str(error).replace("vertices", "edges").replace("vertex", "edge")
-        raise SteinGenError(f"edge_{text}") from None
 
 
 def _from_attribute(graph: Graph, name: str) -> Tensor:
@@ -67,7 +84,7 @@ def _from_attribute(graph: Graph, name: str) -> Tensor:
         return torch.zeros(0, 2, dtype=torch.long)
     for key in (name, edge_key(name, graph.attributes)):
         if key in columns:
-            return _numbers(columns[key], 2 * graph.num_edges).view(-1, 2)
+            return group_numbers(columns[key], 2 * graph.num_edges, rows=True, of=EDGES).view(-1, 2)
     hint = suggestion(name, columns) if columns else "read its file with weights=True to keep them"
     raise SteinGenError(f"the graph has no edge attribute {name!r} to use as edge_groups; {hint}")
 
@@ -75,7 +92,7 @@ def _from_attribute(graph: Graph, name: str) -> Tensor:
 def _listed_edges(item: Any, graph: Graph) -> np.ndarray:
     """[2, k]: the edges in the order in which the user sees them."""
     if is_instance(item, "torch_geometric.data", "Data") and item.edge_index is not None:
-        return np.array(item.edge_index.tolist(), np.int64)
+        return plain_tensor(item.edge_index).cpu().long().numpy()
     if is_instance(item, "networkx", "Graph"):
         number = {name: v for v, name in enumerate(graph.labels)}
         return (
