@@ -47,11 +47,12 @@ def _compare(
     model: torch.nn.Module,
     predict: Callable[[Data], Tensor],
     rounds: int,
-) -> Row:
+) -> list[Row]:
     optimiser = torch.optim.Adam(model.parameters())
     transforms: dict[str, Callable[[Data], Data]] = {
-        "RewireEdges": RewireEdges(),
-        "SteinGenAugment": SteinGenAugment(),
+        "RewireEdges(0.2)": RewireEdges(),
+        'RewireEdges(0.2, keep="components")': RewireEdges(keep="components"),
+        "SteinGenAugment(0.1)": SteinGenAugment(),
     }
 
     def train() -> None:
@@ -66,13 +67,34 @@ def _compare(
     seconds = race(
         {key: partial(augment, each) for key, each in transforms.items()} | {"step": train}, rounds
     )
-    pairs = zip(inputs, augment(transforms["RewireEdges"]), strict=True)
-    moved = torch.cat([(old.edge_index != new.edge_index).any(0) for old, new in pairs])
-    return (
-        {"input": name, "step_ms": 1000 * seconds["step"] / len(inputs)}
-        | {f"{key}_per_step": seconds[key] / seconds["step"] for key in transforms}
-        | {"share_rewired": float(moved.float().mean())}
+    return [
+        {
+            "input": name,
+            "transform": key,
+            "step_ms": 1000 * seconds["step"] / len(inputs),
+            "cost_per_step": seconds[key] / seconds["step"],
+            "share_new": _share_new(inputs, augment(transform)),
+        }
+        for key, transform in transforms.items()
+    ]
+
+
+def _share_new(before: list[Data], after: list[Data]) -> float:
+    """Of the arcs afterwards."""
+
+    def codes(data: Data) -> Tensor:
+        return data.edge_index[0] << 32 | data.edge_index[1]
+
+    pairs = zip(before, after, strict=True)
+    return float(
+        torch.cat([~torch.isin(codes(new), codes(old)) for old, new in pairs]).float().mean()
     )
+
+
+def _on_one_graph(name: str, data: Data, classes: int, rounds: int) -> list[Row]:
+    gcn = GCN(data.num_features, 16, 2, classes).to(data.x.device)
+    title = f"{name}, 2 x 16 GCN on {data.num_features} features"
+    return _compare(title, [data], gcn, lambda each: gcn(each.x, each.edge_index), rounds)
 
 
 def run(settings: Settings) -> Tables:
@@ -80,52 +102,24 @@ def run(settings: Settings) -> Tables:
     if settings.data:
         names, (graphs, large) = ("PROTEINS", "Cora"), _real(settings.data)
     else:
-        sizes = np.clip(random.lognormal(3.3, 0.8, 128 if settings.quick else 1024), 4, 620).astype(
-            int
-        )
+        sizes = random.lognormal(3.3, 0.8, 128 if settings.quick else 1024).clip(4, 620).astype(int)
         names = ("random", "one random graph")
         graphs = [_random(n, 3, 1, seed) for seed, n in enumerate(sizes.tolist())]
         large = _random(2708, 1433, 2708, 0)
     order = random.permutation(len(graphs))[: len(graphs) // 128 * 128].reshape(-1, 128)
     batches = [Batch.from_data_list([graphs[at] for at in part]).to(device) for part in order]
     gin = GIN(graphs[0].num_features, 64, 3, 2).to(device)
-    gcn = GCN(large.num_features, 16, 2, 7).to(device)
-    others, wide = (
-        {path: pyg_graph(as_graph(path)) for path in settings.graphs},
-        GCN(500, 16, 2, 3).to(device),
-    )
-    for data in others.values():
-        data.x, data.y = (
-            torch.rand(data.num_nodes, 500),
-            torch.zeros(data.num_nodes, dtype=torch.long),
-        )
     rounds = settings.scaled(15)
-    yield (
-        "RewireEdges(0.2) and SteinGenAugment(0.1) beside a training step",
-        [
-            _compare(
-                f"128 {names[0]} graphs, 3 x 64 GIN",
-                batches,
-                gin,
-                lambda b: global_add_pool(gin(b.x, b.edge_index), b.batch),
-                rounds,
-            ),
-            _compare(
-                f"{names[1]}, 2 x 16 GCN",
-                [large.to(device)],
-                gcn,
-                lambda d: gcn(d.x, d.edge_index),
-                3 * rounds,
-            ),
-            *(
-                _compare(
-                    f"{PurePath(path).stem}, 2 x 16 GCN on 500 features",
-                    [data.to(device)],
-                    wide,
-                    lambda d: wide(d.x, d.edge_index),
-                    rounds,
-                )
-                for path, data in others.items()
-            ),
-        ],
+    rows = _compare(
+        f"128 {names[0]} graphs, 3 x 64 GIN",
+        batches,
+        gin,
+        lambda batch: global_add_pool(gin(batch.x, batch.edge_index), batch.batch),
+        rounds,
     )
+    rows += _on_one_graph(names[1], large.to(device), 7, 3 * rounds)
+    for path in settings.graphs:
+        data = pyg_graph(as_graph(path))
+        data.x, data.y = torch.rand(data.num_nodes, 500), torch.zeros(data.num_nodes).long()
+        rows += _on_one_graph(PurePath(path).stem, data.to(device), 3, rounds)
+    yield "The transforms beside a training step", rows

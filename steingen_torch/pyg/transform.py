@@ -26,6 +26,7 @@ from steingen_torch.pyg.augment.arguments import (
     labelings_in,
     ptr_of,
     refuse_other_forms,
+    settle_sizes,
     show,
 )
 from steingen_torch.pyg.augment.columns import Columns
@@ -157,10 +158,7 @@ class SteinGenAugment(BaseTransform):
             data[key] = values
         if "num_sampled_edges" in data:  # a new edge belongs to no hop
             del data.num_sampled_edges
-        if "ptr" in data:
-            data.ptr = old.ptr.to(data.ptr.device)
-        if data.num_nodes != int(old.ptr[-1]):  # it was inferred from the edges
-            data.num_nodes = int(old.ptr[-1])
+        settle_sizes(data, old.ptr)
         if isinstance(data, Batch):
             _update_slices(data, sliced, offsets)
         return data

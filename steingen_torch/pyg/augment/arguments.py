@@ -8,10 +8,19 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import mix
 from steingen_torch.errors import SteinGenError, check_integer
-from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.generators.conserving.kinds import declared_kinds
+from steingen_torch.graphs.convert.names import SIDES, WEIGHT
 from steingen_torch.graphs.convert.roles import joined
 from steingen_torch.graphs.edge_lists import offsets_of
-from steingen_torch.graphs.groups import crossed, declared_groups, group_numbers, labelings
+from steingen_torch.graphs.groups import (
+    EDGES,
+    VERTICES,
+    Labelled,
+    crossed,
+    declared_groups,
+    group_numbers,
+    labelings,
+)
 from steingen_torch.graphs.limits import MAX_VERTICES, check_vertices
 from steingen_torch.graphs.pairs import plain_tensor, vertex_pairs
 
@@ -21,9 +30,11 @@ __all__ = [
     "checked_edges",
     "forbidden_in",
     "groups_in",
+    "kinds_in",
     "labelings_in",
     "ptr_of",
     "refuse_other_forms",
+    "settle_sizes",
     "show",
 ]
 
@@ -42,8 +53,8 @@ def checked_edges(edge_index: Any, num_nodes: int | None = None) -> Tensor:
         raise SteinGenError(f"edge_index must hold integers, not {edge_index.dtype}")
     edge_index = plain_tensor(edge_index)
     if num_nodes is not None and edge_index.numel():
-        lowest, highest = torch.stack(edge_index.aminmax()).tolist()
-        if lowest < 0 or highest >= num_nodes:
+        vertices = edge_index.cpu().numpy()  # torch would wake its threads for this
+        if vertices.min() < 0 or vertices.max() >= num_nodes:
             raise SteinGenError(f"edge_index names a vertex outside the {num_nodes} that there are")
     return edge_index
 
@@ -93,34 +104,40 @@ def ptr_of(store: Any) -> Tensor:
     return boundaries(batch, None if batch is not None else store.num_nodes or 0)
 
 
-def _as_integers(labels: Any, num_nodes: int, rows: bool) -> Tensor:
+def settle_sizes(data: Any, ptr: Tensor) -> None:
+    """After the edges have changed: renew a stale ``ptr``, and a size that PyG took from them."""
+    if "ptr" in data:
+        data.ptr = ptr.to(data.ptr.device)
+    if data.num_nodes != int(ptr[-1]):
+        data.num_nodes = int(ptr[-1])
+
+
+def _as_integers(labels: Any, count: int, rows: bool, of: Labelled = VERTICES) -> Tensor:
     """As ``group_numbers``, but quick on tensors: integers stay, and rows are hashed."""
-    if (
-        isinstance(labels, Tensor)
-        and labels.shape == (num_nodes,)
-        and not labels.is_floating_point()
-    ):
-        return labels.cpu().long()
-    if (
-        rows
-        and isinstance(labels, Tensor)
-        and labels.dim() == 2
-        and len(labels) == num_nodes
-        and not labels.isnan().any()
-    ):
-        words = (labels.detach().cpu().double() + 0.0).view(torch.long)  # adding 0 turns -0 into 0
-        return mix(words + mix(torch.arange(words.shape[1]))).sum(1)
-    return group_numbers(labels, num_nodes, rows)
+    if isinstance(labels, Tensor) and labels.shape[:1] == (count,):
+        if labels.dim() == 1 and not labels.is_floating_point():
+            return labels.cpu().long()
+        if rows and labels.dim() == 2 and not labels.isnan().any():
+            words = (labels.detach().cpu().double() + 0.0).view(torch.long)  # -0 + 0 is 0
+            return mix(words + mix(torch.arange(words.shape[1]))).sum(1)
+    return group_numbers(labels, count, rows, of)
 
 
-def labelings_in(store: Any, groups: Any, num_nodes: int) -> list[Any]:
+def labelings_in(store: Any, groups: Any, count: int, of: Labelled = VERTICES) -> list[Any]:
     """The labelings that ``groups`` holds or names. A function has no ``store``, and gives {}."""
     if isinstance(groups, str) and isinstance(store, dict):
         raise SteinGenError(
             f"this function has no Data to find {groups!r} in; pass the labels themselves"
         )
     values = {} if groups is None else {key: store[key] for key in store.keys()}  # noqa: SIM118
-    return [joined(store, labels) for labels in labelings(groups, values, num_nodes)]
+    return [joined(store, labels) for labels in labelings(groups, values, count, of)]
+
+
+def kinds_in(store: Any, edge_groups: Any, arcs: int) -> list[Tensor]:
+    """Labelings of the columns, as int64 on the CPU: those given, and those that the object has."""
+    given = labelings_in(store, edge_groups, arcs, EDGES)
+    own = {key: store[key] for key in (WEIGHT, "weight", "edge_type") if key in store}
+    return [_as_integers(labels, arcs, True, EDGES) for labels in given] + declared_kinds(own, arcs)
 
 
 def groups_in(store: Any, groups: Any, num_nodes: int, conserving: bool = False) -> Tensor | None:

@@ -100,6 +100,12 @@ class Columns(NamedTuple):
     repeated: Tensor | None  # [M]: the pairs that have an arc twice, if any do
     end_of: np.ndarray
 
+    def of_ends(self, labels: np.ndarray, first: int = 0) -> Tensor:
+        """[M, 2]: 1 + the label of the column from each end, or 0. Those start at ``first``."""
+        ends = np.zeros(2 * len(self.graphs.pairs) + 1, np.int32)  # the last is for self-loops
+        ends[self.end_of[first : first + len(labels)]] = labels + 1
+        return torch.from_numpy(ends[:-1].reshape(-1, 2))
+
     def following(self, moved: EdgeLists) -> Tensor:
         """The ``edge_index`` in which each column is where its edge has gone."""
         result = self.edge_index.copy()
