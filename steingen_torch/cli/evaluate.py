@@ -22,6 +22,7 @@ __all__ = ["evaluate"]
     metavar="FILE",
     help="The HTML report.  [default: DIR/report.html, or comparison.html in the first]",
 )
+@click.option("--table", is_flag=True, help="Also print every measure.")
 @json_option
 @click.option(
     "--max-samples",
@@ -33,7 +34,7 @@ __all__ = ["evaluate"]
 @click.option(
     "--test/--no-test",
     default=True,
-    help="Whether to run a Stein test. Unless asked for, a very slow one is left out.",
+    help="Whether to run a Stein test. Unless asked for, a very slow or unsound one is left out.",
 )
 @click.option(
     "--against",
@@ -62,12 +63,7 @@ __all__ = ["evaluate"]
 )
 @device_option
 def evaluate(
-    folder: tuple[Path, ...],
-    report: Path | None,
-    as_json: bool,
-    pairs: str,
-    test: bool,
-    **given: Any,
+    folder: tuple[Path, ...], report: Path | None, as_json: bool, table: bool, **given: Any
 ) -> None:
     """Judge a dataset against its observed graph, and write a report.
 
@@ -77,8 +73,11 @@ def evaluate(
     from steingen_torch.workflows.report import write_report
 
     path = report or folder[0] / ("comparison.html" if len(folder) > 1 else "report.html")
-    named = click.get_current_context().get_parameter_source("test") != ParameterSource.DEFAULT
-    given |= {"pairs": int(pairs) if pairs.isdecimal() else pairs, "test": test if named else None}
+    source = click.get_current_context().get_parameter_source
+    given["pairs"] = int(given["pairs"]) if given["pairs"].isdecimal() else given["pairs"]
+    given = {key: value for key, value in given.items() if source(key) != ParameterSource.DEFAULT}
     result = write_report([StoredSamples(each) for each in folder], path, progress=True, **given)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+    if table and not as_json:
+        click.echo(f"\n{result.table()}\n")
     click.echo(f"Report: {path}", err=as_json)

@@ -1,20 +1,21 @@
 """Fidelity and diversity of samples, against the observed graph."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from steingen_torch.errors import check_choice
 from steingen_torch.evaluation.display.tables import label, show_number, text_table, wrapped
-from steingen_torch.evaluation.fidelity.comparison import DISTANCES
-from steingen_torch.evaluation.fidelity.construction import Origin
-from steingen_torch.evaluation.fidelity.gaps import Gap
-from steingen_torch.evaluation.fidelity.verdict import Evidence, verdict
+from steingen_torch.evaluation.fidelity.advice import Advice
+from steingen_torch.evaluation.fidelity.comparison import COUNTS, DISTANCES
+from steingen_torch.evaluation.fidelity.gaps import Evidence, Gap
+from steingen_torch.evaluation.fidelity.verdict import aim, verdict
 
-__all__ = ["SHARES", "Evaluation", "Row", "gaps_of"]
+__all__ = ["SHARES", "Evaluation", "Row", "evidence_of", "gaps_of"]
 
 SHARES = ("distinct", "distinct_unlabelled", "novel_unlabelled")  # of all the samples together
 
@@ -38,9 +39,13 @@ class Evaluation(Mapping[str, Row]):
 
     Attributes:
         verdict: A few plain sentences.
+        advice: The ``options`` of :class:`ConservedSteinGen` to try next and the measures that it
+            ``mends``, or ``None``.
         errors: A sample's mean absolute error, as a share of the observed value. Where that is 0,
             the error is absolute.
-        baseline_errors: The same for a random graph with the observed degrees.
+        baseline_errors: The same for plain rewiring, which keeps only each vertex's degree.
+        baseline_overlap: The share of the observed edges that plain rewiring keeps.
+        per_vertex: Whether counts are per vertex, as the samples are of another size.
         p_values: Twice the smaller tail of the samples at the observed value.
         by_construction: The measures that the generator has ``"fixed"`` or ``"banded"``.
         per_sample: Each measure's value in each sample.
@@ -58,13 +63,20 @@ class Evaluation(Mapping[str, Row]):
     absolute_errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # and baseline's
     p_values: dict[str, float] = field(default_factory=dict)
     by_construction: dict[str, str] = field(default_factory=dict)
+    baseline_overlap: float = math.nan
+    per_vertex: bool = False
     _estimates: tuple[str, ...] = ()  # what was not counted in full
-    _origin: Origin | None = None
+    _advise: Callable[[Evidence], Advice | None] | None = None  # it draws samples, so it waits
     _is_decided: bool = False  # whether each sample's shape is proven new, or proven not to be
+
+    def __getstate__(self) -> dict[str, Any]:
+        advice = self.advice and tuple(self.advice)  # a pickle then names nothing private
+        return vars(self) | {"_advise": None, "advice": advice}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added = ("errors", "baseline_errors", "absolute_errors", "p_values", "by_construction")
         vars(self).update({name: {} for name in added} | state)  # release 0.1 had none of them
+        vars(self)["advice"] = Advice(*state["advice"]) if state.get("advice") else None
 
     def __getitem__(self, name: str) -> Row:
         return self._rows[name]
@@ -75,18 +87,17 @@ class Evaluation(Mapping[str, Row]):
     def __len__(self) -> int:
         return len(self._rows)
 
+    @cached_property
+    def advice(self) -> Advice | None:
+        return None if self._advise is None else self._advise(evidence_of(self))
+
     @property
     def verdict(self) -> str:
-        means = {name: row.mean for name, row in self.items()}
-        evidence = Evidence(
-            gaps_of(self),
-            means,
-            self.num_samples,
-            self.by_construction,
-            self._origin,
-            self._is_decided,
-        )
-        return "\n".join(verdict(evidence)) if self.errors else ""
+        if not self.errors:
+            return ""
+        evidence, call = evidence_of(self), self.advice.call() if self.advice else ""
+        last = f"{aim(evidence, self.advice)} {call}" if self._advise or self.advice else ""
+        return "\n".join([*verdict(evidence), last]).strip()
 
     @property
     def distributions(self) -> list[str]:
@@ -111,21 +122,26 @@ class Evaluation(Mapping[str, Row]):
                 table: {name: _json(value) for name, value in getattr(self, table).items()}
                 for table in tables
             },
+            "baseline_overlap": _json(self.baseline_overlap),
+            "per_vertex": self.per_vertex,
+            "advice": self.advice and {"options": self.advice.named, "mends": self.advice.mends},
             "estimates": list(self._estimates),
         }
 
     def cells(self) -> list[list[str]]:
         """The table, as text."""
-        rows = [["", "observed", "mean", "std", "error", "if random", "p", ""]]
+        rows = [["", "observed", "mean", "std", "error", "if rewired", "p", ""]]
         gaps = gaps_of(self)
         for name, row in self.items():
             observed = "" if name in ("hamming_between", *SHARES) else show_number(row.observed)
             spread = "" if math.isnan(row.std) else show_number(row.std)
-            errors = [gaps[name].show(), gaps[name].show(random=True)] if name in gaps else ["", ""]
+            errors = [
+                gaps[name].percent(random) if name in gaps else "" for random in (False, True)
+            ]
             p, held = self.p_values.get(name, math.nan), self.by_construction.get(name, "")
             shown_p = "" if name in DISTANCES or held or math.isnan(p) else f"{p:.2g}"
-            mean = show_number(row.mean)
-            rows.append([label(name), observed, mean, spread, *errors, shown_p, held])
+            title = label(name) + " per vertex" * (self.per_vertex and name in COUNTS)
+            rows.append([title, observed, show_number(row.mean), spread, *errors, shown_p, held])
         return rows
 
     def notes(self) -> list[str]:
@@ -137,9 +153,10 @@ class Evaluation(Mapping[str, Row]):
         marked = ' "Fixed" and "banded" mark what the generator holds by construction.'
         return [
             f"{counted}. Hamming distances are shares of all pairs.",
-            'The error is a typical sample\'s, and "if random" is that of a random graph with the '
-            "same degrees. A small p says that the observed value is unlike the samples'; a wide "
-            "spread makes it large." + marked * bool(self.by_construction),
+            "The error is a typical sample's, in percent of the observed value, or of 1 for the "
+            'assortativity and the distances. "If rewired" is that of plain rewiring, which keeps '
+            "only each vertex's degree. A small p says that the observed value is unlike the "
+            "samples'; a wide spread makes it large." + marked * bool(self.by_construction),
             *self._estimates,
             *(
                 f"The {label(name)} is undefined for {row.undefined:,} samples, which are left out."
@@ -158,5 +175,12 @@ def gaps_of(result: Evaluation) -> dict[str, Gap]:
     for name, error in result.errors.items():
         row, absolute = result[name], result.absolute_errors[name]
         relative = (error, result.baseline_errors[name])
-        gaps[name] = Gap(name, row.observed, row.mean, relative, absolute, result.num_nodes)
+        size = (result.num_nodes, result.per_vertex)
+        gaps[name] = Gap(name, row.observed, row.mean, relative, absolute, *size)
     return gaps
+
+
+def evidence_of(result: Evaluation) -> Evidence:
+    means = {name: row.mean for name, row in result.items()}
+    is_decided = result._is_decided  # noqa: SLF001
+    return Evidence(gaps_of(result), means, result.num_samples, result.baseline_overlap, is_decided)

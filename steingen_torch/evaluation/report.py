@@ -14,7 +14,8 @@ from steingen_torch.evaluation.display.tables import (
     text_table,
     wrapped,
 )
-from steingen_torch.evaluation.metrics import SHARES, Evaluation, gaps_of
+from steingen_torch.evaluation.fidelity.verdict import aim, faults, headline, novelty, verdict
+from steingen_torch.evaluation.metrics import SHARES, Evaluation, evidence_of, gaps_of
 from steingen_torch.evaluation.monte_carlo import SteinTest
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = ["Findings", "Report"]
 
 _DRAWN_EDGES = 200_000
+_LINES = 14  # that are printed, before the one that names the page
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,34 @@ class Findings:
     test_name: str = "AgraSSt"
     test_scope: dict[str, Any] | None = None  # for the JSON
     no_test: str | None = None  # why not, if one was wanted
+    is_test_asked: bool = True  # if not, a test that does not apply goes unmentioned
+    command: str | None = None  # that follows the advice or, without any, exports the samples
 
     def to_dict(self) -> dict[str, Any]:
         outcome = self.test and self.test.to_dict() | (self.test_scope or {})
-        return ({} if self.evaluation is None else self.evaluation.to_dict()) | {"test": outcome}
+        measured = {} if self.evaluation is None else self.evaluation.to_dict()
+        return measured | {"next_command": self.command, "test": outcome}
+
+    @property
+    def verdict(self) -> list[str]:
+        """Of a stored dataset, it ends in a command rather than a call."""
+        if (result := self.evaluation) is None or self.command is None:
+            return result.verdict.split("\n") if result else []
+        evidence = evidence_of(result)
+        lead = aim(evidence, result.advice) + " To use the samples elsewhere:" * (not result.advice)
+        return [*verdict(evidence), lead.strip(), f"  {self.command}"]
 
     @property
     def test_line(self) -> str:
+        if not self.is_test_asked and (self.test is None or self.test.problem):
+            return ""
         outcome = self.test or (self.no_test and f"not run, as {self.no_test}")
         return f"{self.test_name}: {outcome}." if outcome else ""
+
+
+def _subsample(result: Evaluation) -> str:
+    counts = f"{result.num_samples:,} of the {result.num_available:,}"
+    return f"This is a subsample of {counts} samples." * (result.num_samples < result.num_available)
 
 
 def _figure(width: float, height: float) -> "Figure":
@@ -111,29 +132,43 @@ class Report:
 
     def _side_by_side(self) -> list[list[str]]:
         results = list(self.evaluations.values())
-        rows = [["error of a typical sample", "observed", *self.evaluations, "if random"]]
+        rows = [["error of a typical sample", "observed", *self.evaluations, "if rewired"]]
         gaps = [gaps_of(each) for each in results]
         for name, first in gaps[0].items():
             if all(name in each for each in results):
                 row = [label(name), show_number(first.observed)]
                 for result, own in zip(results, gaps, strict=True):
-                    row.append(f"{result.by_construction.get(name, '')} {own[name].show()}".strip())
-                rows.append([*row, first.show(random=True)])
+                    row.append(
+                        f"{result.by_construction.get(name, '')} {own[name].percent()}".strip()
+                    )
+                rows.append([*row, first.percent(random=True)])
         for name in ("edge_overlap", "new_edges", *SHARES):
-            rows.append([label(name), "", *(show_share(each[name].mean) for each in results), ""])
-        seen = [f"{each.num_samples:,} of {each.num_available:,}" for each in results]
-        return [*rows, ["samples seen", "", *seen, ""]]
+            shares = (show_share(each[name].mean) if name in each else "" for each in results)
+            rows.append([label(name), "", *shares, ""])
+        return rows
+
+    def table(self) -> str:
+        """Every measure, as ``steingen evaluate --table`` prints them after the verdict."""
+        if len(self._findings) > 1:
+            return text_table(self._side_by_side())
+        return "".join(
+            text_table(each.cells()) + "\n\n" + wrapped("\n".join(each.notes()))
+            for each in self.evaluations.values()
+        )
 
     def __repr__(self) -> str:
         if len(self._findings) == 1:
             (findings,) = self._findings.values()
-            parts = [str(findings.evaluation or ""), wrapped(findings.test_line)]
-            return "\n\n".join(filter(None, parts))
-        verdicts = [
-            wrapped(f"{name}: {result.verdict}\n{self._findings[name].test_line}".strip())
-            for name, result in self.evaluations.items()
-        ]
-        return "\n\n".join([*verdicts, text_table(self._side_by_side())])
+            lines = [*map(_subsample, self.evaluations.values()), *findings.verdict]
+            lines.insert(len(lines) - 2 * bool(findings.command), findings.test_line)
+            return "\n".join(filter(None, lines))
+        lines = []
+        for name, result in self.evaluations.items():
+            evidence, test = evidence_of(result), self._findings[name].test_line
+            details = [*faults(evidence)[:1], novelty(evidence)[0], test, _subsample(result)]
+            own = [f"{name}: {headline(evidence)}", *(f"  {line}" for line in details if line)]
+            lines += own[: max(_LINES // len(self._findings), 1)]
+        return "\n".join(lines)
 
     def to_html(self) -> str:
         """One page that needs no other file."""

@@ -45,7 +45,8 @@ def evaluate(
         graphs: The samples, in any form that :class:`SteinGen` takes; or a dataset, a ``Subset``
             of one, or its folder.
         observed: The observed graph. With several, sample i is compared with graph i mod c, and
-            the observed column is their mean. (default: the dataset's or the generator's own)
+            the observed column is their mean. If it is of another size than the samples, counts
+            are compared per vertex. (default: the dataset's or the generator's own)
         max_samples: Evaluate a random subsample of this size, and say so; ``None`` takes all.
             (default: 10,000, or fewer of a stored graph that is very large)
         seed: For that subsample. (default: 0)

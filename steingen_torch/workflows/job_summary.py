@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from steingen_torch.evaluation.display.tables import show_number, text_table
+from steingen_torch.evaluation.display.tables import show_number, show_share, text_table
 from steingen_torch.evaluation.fidelity.comparison import hamming
+from steingen_torch.generators import registry
 from steingen_torch.graphs.edge_lists import EdgeLists, shared_arcs
 from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.measures.census import census
@@ -17,6 +18,7 @@ from steingen_torch.storage.samples import StoredSamples
 __all__ = ["summary"]
 
 _SUMMARISED_EDGES = 2_000_000
+_POOR = 0.25  # a typical sample's error in a count
 
 
 def summary(root: Path, count: int | None, outcome: Outcome) -> str:
@@ -62,10 +64,29 @@ def _comparison(samples: StoredSamples) -> str:
     for part in torch.arange(shown).split(at_once):
         own = observed[sources[part]] if len(observed) > 1 else observed
         parts.append(_counts(samples.read(part.tolist()), own))
-    rows = []
+    rows, misses = [], {}
     for name, truths in _counts(observed, observed).items():
         column = np.concatenate([part[name] for part in parts])
         figures = (truths[sources.numpy()].mean(), column.mean(), column.std())
         rows.append([name, *map(show_number, figures)])
+        if name in ("edges", "two-stars", "triangles"):
+            misses[name] = (np.abs(column - truths[sources.numpy()]).mean(), figures[0])
     scope = f"\n(over the first {shown:,} graphs)" * (shown < samples.manifest.num_samples)
-    return text_table([["", "observed", "generated mean", "std"], *rows]) + scope
+    table = text_table([["", "observed", "generated mean", "std"], *rows])
+    return table + scope + _poor_fit(samples.manifest.method, misses)
+
+
+def _poor_fit(method: str, misses: dict[str, tuple[float, float]]) -> str:
+    """From each count's typical error and observed value. A small count varies by its root."""
+    shares = {
+        name: error / truth
+        for name, (error, truth) in misses.items()
+        if truth and error > max(_POOR * truth, 2 * truth**0.5)
+    }
+    if not shares or method not in registry.METHODS or registry.takes_whole_graphs(method):
+        return ""
+    worst = max(shares, key=shares.__getitem__)
+    return (
+        f"\n\n{registry.METHODS[method].label} fits this graph poorly: samples miss its {worst} by "
+        f"{show_share(shares[worst])}. --keep components keeps them exactly."
+    )

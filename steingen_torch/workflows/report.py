@@ -1,10 +1,13 @@
 """Evaluate and test one set of samples or several, and write the report."""
 
 import os
+import re
+import shlex
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -17,6 +20,7 @@ from steingen_torch.errors import (
     check_flag,
     check_path,
 )
+from steingen_torch.evaluation.fidelity.advice import Advice
 from steingen_torch.evaluation.fidelity.assess import assess
 from steingen_torch.evaluation.fidelity.subsample import Subject, subject_of
 from steingen_torch.evaluation.monte_carlo import draw_null, gkss_test
@@ -25,8 +29,11 @@ from steingen_torch.generators import registry
 from steingen_torch.generators.core.glauber import GlauberGenerator, default_steps
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.lazy import SomeSamples, lazy_samples
+from steingen_torch.io import networks
 from steingen_torch.io.atomic import write_atomically
+from steingen_torch.io.inputs import as_graphs
 from steingen_torch.storage.samples import StoredSamples
 from steingen_torch.workflows.evaluate import evaluate, largest_size, opened
 
@@ -34,6 +41,7 @@ __all__ = ["evaluate", "write_report"]
 
 _EDGES_SUMMARISED, _EDGES_TESTED = 5_000_000, 1_000_000
 _NULL, _NULL_STEPS = 200, 2 * 10**10  # the default null graphs; the steps of some minutes
+_BUILT_IN_VERTICES, _DEFAULT_SAMPLES = 100, 1000
 _TEST_OPTIONS = ("alpha", "kernel", "levels", "pairs", "two_sided", "null")
 
 
@@ -57,6 +65,29 @@ def _settings(subject: Subject) -> dict[str, object]:
     return {key.replace("_", " "): value for key, value in settings.items() if value is not None}
 
 
+def _graph_argument(observed: list[Graph]) -> str:
+    """A dataset does not say which file it came from, but a built-in network can be recognised."""
+    graph, *others = observed
+    if others or graph.num_nodes > _BUILT_IN_VERTICES or graph.edge_attributes or graph.directed:
+        return "GRAPH"
+    for name in (name for name in networks.NAMES if name not in networks.DOWNLOADS):
+        (known,) = as_graphs(name)
+        if known.labels == graph.labels and known.pairs.equal(graph.pairs):
+            return name
+    return "GRAPH"
+
+
+def _next_command(advice: Advice | None, stored: StoredSamples) -> str:
+    root, here = stored.root.resolve(), Path.cwd()
+    root = root.relative_to(here) if here in root.parents else root
+    if advice is None:
+        return shlex.join(["steingen", "export", str(root)])
+    stem = re.sub(r"-\d$", "", root.name)
+    out = next(path for k in count(2) if not (path := root.parent / f"{stem}-{k}").exists())
+    samples = f" --samples {len(stored)}" * (len(stored) < _DEFAULT_SAMPLES)
+    return advice.command(_graph_argument(stored.observed), str(out)) + samples
+
+
 def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:
     if generator is None and (stored := _stored(subject.source)):
         generator = stored.generator()
@@ -68,12 +99,12 @@ def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:
     return generator
 
 
-def _obstacle(subject: Subject, null: Any, insist: bool) -> str | None:
+def _obstacle(subject: Subject, per_vertex: bool, null: Any, insist: bool) -> str | None:
     """Why no Stein test is run."""
     n = subject.observed[0].num_nodes
     if any(graph.directed for graph in subject.observed):
         return "it takes undirected graphs only"
-    if n < 2 or any(graph.num_nodes != n for graph in subject.observed):
+    if n < 2 or per_vertex or any(graph.num_nodes != n for graph in subject.observed):
         return "it needs graphs of one size, with 2 vertices or more"
     if n >= 2**16:
         return "its null visits every pair of vertices, and there are too many"
@@ -123,11 +154,14 @@ def _findings(
     sources = indices % max(len(subject.observed), 1)
     like = subject.observed[sources[0]] if subject.observed else None
     examples = examples[(sources == sources[0]).nonzero()[:, 0]]
-    findings = Findings(_settings(subject), evaluation, like, examples)
+    is_asked = bool(test or against == "own" or statistics or options)
+    findings = Findings(_settings(subject), evaluation, like, examples, is_test_asked=is_asked)
+    if evaluation and (folder := _stored(subject.source)):
+        findings = replace(findings, command=_next_command(evaluation.advice, folder))
     if test is False:
         return findings
     null = options.get("null", _NULL)
-    if subject.observed and (obstacle := _obstacle(subject, null, insist=bool(test))):
+    if evaluation and (obstacle := _obstacle(subject, evaluation.per_vertex, null, bool(test))):
         return replace(findings, no_test=obstacle)
 
     method, parameters = subject.origin or (None, {})
@@ -138,7 +172,8 @@ def _findings(
         stored = parameters.get("statistics")  # a list would make the null very slow to simulate
         statistics = statistics or (stored if isinstance(stored, str) else "E2ST")
         groups = None if registry.takes_whole_graphs(method or "") else parameters.get("groups")
-        model = SteinGen(subject.observed, statistics or "", None, groups)
+        unweighted = [replace(graph, edge_attributes=None) for graph in subject.observed]
+        model = SteinGen(unweighted, statistics or "", None, groups)
         name = f"AgraSSt ({statistics})"
     tested, indices = subject.subsample(most or min(max(_EDGES_TESTED // size, 100), 1000), seed)
     with warnings.catch_warnings():
@@ -204,7 +239,8 @@ def write_report(
         path: The HTML file.
         observed, generator, seed, progress: As for :func:`evaluate`.
         max_samples: (default: 10,000, and 1,000 for the test; fewer for large graphs)
-        test: Whether to run a Stein test. (default: unless its null would take many minutes)
+        test: Whether to run a Stein test. (default: unless its null would take many minutes;
+            and it is mentioned only where it is sound)
         against: ``"agrasst"``, or ``"own"`` for the model that made the samples.
             (default: ``"agrasst"``)
         statistics: Of AgraSSt's model. (default: the dataset's, or ``"E2ST"``)

@@ -71,8 +71,7 @@ def test_a_subsample_is_stated_and_keeps_each_sample_with_its_source():
     observed = [reference.random_graph(9, 0.4, seed) for seed in range(3)]
     result = sg.evaluate(sg.SteinGen(observed).sample(50, steps=0), observed, max_samples=10)
     assert "subsample of 10 of the 50" in repr(result) and result["hamming"].mean == 0
-    with pytest.raises(sg.SteinGenError, match=r"9 vertices.*34"):
-        sg.evaluate(observed, "karate")
+    assert "differ in size" in sg.evaluate(observed, "karate").verdict
 
 
 def test_plots_show_the_data_on_the_given_axis():

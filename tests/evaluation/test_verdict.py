@@ -19,7 +19,7 @@ def test_errors_are_of_a_typical_sample_so_spread_is_no_merit():
     result = sg.evaluate(graphs, observed)
     assert result["edges"].mean == 100 and result.errors["edges"] == pytest.approx(0.4)
     assert result.p_values["edges"] == 1 and result.baseline_errors["edges"] == 0
-    assert "edges by 40% (either way" in result.verdict and "not faithful" in result.verdict
+    assert "edges by 40%, either way" in result.verdict and "not faithful" in result.verdict
     assert sg.evaluate(graphs[:1] * 39, observed).p_values["edges"] == pytest.approx(2 / 40)
 
 
@@ -45,16 +45,19 @@ def test_neither_relabelling_nor_losing_edges_is_novelty():
 @pytest.mark.parametrize(
     ("make", "phrases"),
     [
-        (lambda: sg.SteinGen("karate"), ["not faithful", "Try ConservedSteinGen"]),
+        (lambda: sg.SteinGen("karate"), ["not faithful", "keep="]),
         (lambda: sg.SteinGen("karate", reestimate_every=None), ["collapsed"]),
         (lambda: sg.ConservedSteinGen(nx.cycle_graph(9)), ["a copy"]),
-        (lambda: sg.ConservedSteinGen("karate"), ["Kept exactly: edges", "groups='club'"]),
         (
-            lambda: sg.ConservedSteinGen(nx.random_geometric_graph(150, 0.13, seed=0)),
-            ["in part", "communities=True"],
+            lambda: sg.ConservedSteinGen("karate"),
+            ["Kept exactly: edges", "than their own", "groups='club'"],
         ),
         (
-            lambda: sg.ConservedSteinGen(nx.gnm_random_graph(200, 2000, seed=0)),
+            lambda: sg.ConservedSteinGen(nx.random_geometric_graph(150, 0.13, seed=0)),
+            ["in part", "edge lengths", "communities=True"],
+        ),
+        (
+            lambda: sg.ConservedSteinGen(nx.gnm_random_graph(200, 2000, seed=0), keep="degrees"),
             ["faithful on every"],
         ),
     ],
@@ -124,7 +127,9 @@ def test_datasets_of_one_graph_go_side_by_side(steingen):
         steingen("generate", graph, "--method", method, "--samples=10", "--seed=0", "--out", folder)
     output = steingen("evaluate", "a", "b", "--no-test", "--max-samples=8")[1]
     report = sg.write_report(["a", sg.SteinGenDataset("b")], "page.html", test=False, max_samples=8)
-    assert str(report) in output and "8 of 10" in output and list(report.evaluations) == ["a", "b"]
+    assert (
+        str(report) in output and "8 of the 10" in output and list(report.evaluations) == ["a", "b"]
+    )
     with (
         open("page.html", encoding="utf-8") as page,
         open("a/comparison.html", encoding="utf-8") as other,
@@ -137,7 +142,7 @@ def test_a_directed_report_keeps_users_text_as_text():
     graph = nx.gnm_random_graph(20, 70, seed=0, directed=True)
     nx.set_node_attributes(graph, {v: v % 2 for v in graph}, "<b>$x^$")
     dataset = sg.SteinGenDataset("set", sg.ConservedSteinGen(graph), 5, seed=0)
-    report = sg.write_report(dataset, "page.html")
+    report = sg.write_report(dataset, "page.html", test=True)
     assert "undirected graphs only" in str(report) and "<b>" not in report.to_html()
     assert report.evaluations["set"].errors["mutual_pairs"] == 0
     with pytest.raises(sg.SteinGenError, match="directed"):

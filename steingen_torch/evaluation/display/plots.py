@@ -150,7 +150,7 @@ def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
         return np.array([gaps[name].error(random) / gaps[name].limit for name in names])
 
     ax.axvspan(-0.15, 1, color="#e8f3e8", label="close")
-    ax.plot(multiples(first, True), places, "x", color=_GREY, label="random, same degrees")
+    ax.plot(multiples(first, True), places, "x", color=_GREY, label="plain rewiring")
     for number, (name, result) in enumerate(evaluations.items()):
         shift = 0.5 * (number - (len(evaluations) - 1) / 2) / len(evaluations)
         legend = f" {plain_text(name)}"
@@ -240,6 +240,8 @@ def plot_fidelity_diversity(
     is_named = isinstance(evaluations, Mapping) and not isinstance(evaluations, Evaluation)
     given: Any = evaluations if is_named else {"samples": evaluations}
     named = {name: _checked(evaluation) for name, evaluation in given.items()}
+    if any(evaluation.per_vertex for evaluation in named.values()):
+        raise SteinGenError("samples of another size have no Hamming distance to plot")
     ax = _axis(ax)
     for number, (name, evaluation) in enumerate(named.items()):
         x, y = evaluation.per_sample["hamming"], 1 - evaluation.per_sample["degree_tv"]

@@ -1,11 +1,13 @@
 """Measure samples, and pool the measures into an evaluation."""
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.evaluation.fidelity.advice import Options, advise, options_of
 from steingen_torch.evaluation.fidelity.comparison import (
     COSTLY,
     Measured,
@@ -14,14 +16,18 @@ from steingen_torch.evaluation.fidelity.comparison import (
     padded,
 )
 from steingen_torch.evaluation.fidelity.construction import by_construction
+from steingen_torch.evaluation.fidelity.gaps import Evidence
 from steingen_torch.evaluation.fidelity.rewired import rewired
 from steingen_torch.evaluation.fidelity.shapes import shapes_of
 from steingen_torch.evaluation.fidelity.subsample import Subject
 from steingen_torch.evaluation.measures.distances import searched_sources
 from steingen_torch.evaluation.measures.summaries import Summarised
-from steingen_torch.evaluation.metrics import Evaluation, Row
+from steingen_torch.evaluation.metrics import Evaluation, Row, evidence_of
 from steingen_torch.evaluation.nulls.tails import p_value
-from steingen_torch.generators.core.sampler import progress_bar
+from steingen_torch.generators.conserved import ConservedSteinGen
+from steingen_torch.generators.conserving.sampler import ConservingSampler
+from steingen_torch.generators.core.health import is_slow
+from steingen_torch.generators.core.sampler import progress_bar, sampler_of
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, stack
 from steingen_torch.graphs.limits import check_fits
@@ -33,7 +39,11 @@ _BYTES_PER_EDGE, _SECONDS_PER_EDGE = 100, 1e-5  # or per vertex: to measure one 
 _COSTLY_SAMPLES = 200
 _RANDOM_GRAPHS, _RANDOM_EDGES, _RANDOM_PATHS = 20, 2**16, 2**25  # at most, of the baseline
 _PATIENCE = 2  # seconds, before a progress bar appears
-_DIVERSITY = ("hamming", "hamming_between", "edge_overlap", "new_edges")
+# With its value at the observed graph.
+_DIVERSITY = {"hamming": 0.0, "hamming_between": math.nan, "edge_overlap": 1.0, "new_edges": 0.0}
+_TRIED_EDGES, _EDGES_PER_GRAPH = 6000, 200  # advice is tried up to this size; a graph's overhead
+_TRIAL_EDGES, _TRIAL_SAMPLES = 4000, 64  # in one trial, at most
+_MARGIN = 0.03  # in overlap; so few samples may be newer than the user's will be
 
 
 def _mean(values: np.ndarray) -> float:
@@ -69,36 +79,39 @@ def _random_count(graph: Graph, num_observed: int) -> int:
 
 
 def _measure(
+    subject: Subject,
     samples: EdgeLists,
-    sources: torch.Tensor,
-    observed: list[Graph],
+    indices: torch.Tensor,
     costly: torch.Tensor,
+    per_vertex: bool,
     show: bool,
 ) -> tuple[Measured, Measured, Measured, np.ndarray]:
     """The samples; the observed graphs in use; random graphs, and which each stands for."""
     own, of_samples, of_random, places = [], [], [], []
+    observed, carriers = subject.observed, subject.carriers or subject.observed
+    sources = indices % len(observed)
     used = sources.unique().tolist()
+    positions = subject.origin[1].get("positions", "pos") if subject.origin else "pos"
     counts = [_random_count(observed[source], len(used)) for source in used]
     total = len(samples) + len(used) + sum(counts)
     with progress_bar(total, "measuring", show, _PATIENCE) as advance:
         for source, count in zip(used, counts, strict=True):
             graph, members = observed[source], (sources == source).nonzero()[:, 0]
-            if (samples.sizes[members] != graph.num_nodes).any():
-                raise SteinGenError(
-                    f"the samples have {int(samples.sizes[members].max())} vertices, but the "
-                    f"observed graph has {graph.num_nodes}"
-                )
-            reference = Reference(graph)
+            reference = Reference(graph, positions, per_vertex)
             advance(1)
-            size = _EDGES_AT_ONCE // (int(samples.edge_counts[members].max()) + graph.num_nodes)
-            for part in members.split(max(size, 1)):
-                of_samples.append(reference.measure(Summarised(samples[part]), costly[part]))
-                advance(len(part))
-            random = Summarised(rewired(graph, count))
-            of_random.append(reference.measure(random, torch.ones(count, dtype=torch.bool)))
+            for n in samples.sizes[members].unique().tolist():
+                alike = members[samples.sizes[members] == n]
+                size = _EDGES_AT_ONCE // (int(samples.edge_counts[alike].max()) + n)
+                for part in alike.split(max(size, 1)):
+                    theirs = [carriers[index % len(carriers)] for index in indices[part].tolist()]
+                    batch = Summarised(samples[part])
+                    of_samples.append(reference.measure(batch, costly[part], theirs))
+                    places.append(part)
+                    advance(len(part))
+            random, every = Summarised(rewired(graph, count)), torch.ones(count, dtype=torch.bool)
+            of_random.append(reference.measure(random, every, [graph] * count))
             advance(count)
             own.append(reference.own)
-            places.append(members)
     order, stands_for = torch.cat(places).argsort().numpy(), np.arange(len(used)).repeat(counts)
     return _joined(of_samples, order), _joined(own), _joined(of_random), stands_for
 
@@ -149,7 +162,8 @@ def _estimates(samples: EdgeLists, costly: int, undecided: int) -> tuple[str, ..
         )
     if samples.directed:
         notes.append(
-            "Only the arcs, mutual pairs, reciprocity, triads and overlaps heed direction."
+            "Arcs, mutual pairs, reciprocity, triads, own degrees, strengths and overlaps heed "
+            "direction. The other measures ignore it."
         )
     return tuple(notes)
 
@@ -165,6 +179,22 @@ def _check_size(observed: list[Graph]) -> None:
         )
 
 
+def _trial(observed: list[Graph], options: Options) -> Evidence | None:
+    """On a few samples with these options, unless the chain is so slow that it would warn."""
+    given = {k: v for k, v in options.items() if not isinstance(v, list) or v}
+    try:
+        sampler = sampler_of(ConservedSteinGen(observed, **given))
+    except SteinGenError:  # such as groups with a missing label
+        return None
+    assert isinstance(sampler, ConservingSampler)
+    count = max(min(_TRIAL_EDGES // (sampler.typical_edges + 1), _TRIAL_SAMPLES), 2, len(observed))
+    samples = sampler.draw(torch.arange(count), sampler.plan(0, device="cpu"))
+    origin = (sampler.method, sampler.parameters)
+    found = evidence_of(assess(Subject(samples, observed, origin), None, 0))
+    warns = is_slow(found.means["edge_overlap"] + _MARGIN, float(sampler.chance.mean()))
+    return None if warns or found.is_stale(_MARGIN) else found
+
+
 def assess(
     subject: Subject, max_samples: int | None, seed: int, show_progress: bool = False
 ) -> Evaluation:
@@ -173,13 +203,17 @@ def assess(
     count, sources = len(samples), indices % len(subject.observed)
     costly = torch.zeros(count, dtype=torch.bool)
     costly[np.random.default_rng(seed).permutation(count)[:_COSTLY_SAMPLES]] = True
+    sizes = torch.tensor([graph.num_nodes for graph in subject.observed])
+    per_vertex = bool((samples.sizes != sizes[sources]).any())
+    if per_vertex and samples.sizes.min() == 0:
+        raise SteinGenError("a sample has no vertices")
     measured, own, random, stands_for = _measure(
-        samples, sources, subject.observed, costly, show_progress
+        subject, samples, indices, costly, per_vertex, show_progress
     )
     source_of = sources.unique(return_inverse=True)[1].numpy()
 
     rows, errors, baseline, absolute, p_values = {}, {}, {}, {}, {}
-    for name in (name for name in measured.values if name not in _DIVERSITY):
+    for name in (name for name in measured.values if name in own.values and name not in _DIVERSITY):
         seen = costly.numpy() if name in COSTLY else slice(None)
         values, truths = measured.values[name][seen], own.values[name][source_of][seen]
         rows[name] = _row(_mean(own.values[name]), values)
@@ -191,8 +225,7 @@ def assess(
         p_values[name] = p_value(0, gaps, "two-sided") if len(gaps) else math.nan
 
     per_sample = measured.values | {"hamming_between": _hamming_between(samples)}
-    for name, observed in zip(_DIVERSITY, (0.0, math.nan, 1.0, 0.0), strict=True):
-        rows[name] = _row(observed, per_sample[name])
+    rows |= {k: _row(value, per_sample[k]) for k, value in _DIVERSITY.items() if k in per_sample}
     in_use = [subject.observed[source] for source in sources.unique().tolist()]
     shares, undecided = _shares(samples, measured, in_use, own)
     rows |= {name: Row(math.nan, share, math.nan, 0) for name, share in shares.items()}
@@ -201,6 +234,8 @@ def assess(
         first, rest = padded([own.distributions[kind], of_each])
         distributions[kind] = (first.mean(0), rest)
     held = by_construction(subject.origin, subject.observed)
+    is_small = sum(each.num_edges + _EDGES_PER_GRAPH for each in subject.observed) <= _TRIED_EDGES
+    trial = partial(_trial, subject.observed) if is_small else None
     return Evaluation(
         num_samples=count,
         num_available=len(subject.source),
@@ -214,6 +249,8 @@ def assess(
         p_values=p_values,
         by_construction={name: held[name] for name in held if name in rows},
         _estimates=_estimates(samples, int(costly.sum()), undecided),
-        _origin=subject.origin,
+        baseline_overlap=math.nan if per_vertex else _mean(random.values["edge_overlap"]),
+        per_vertex=per_vertex,
+        _advise=partial(advise, options_of(subject.origin, held), trial),
         _is_decided=not undecided,
     )

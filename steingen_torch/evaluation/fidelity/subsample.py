@@ -1,6 +1,7 @@
 """Find what is to be evaluated: some of the samples, and the graphs that they stand for."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,8 +24,9 @@ class Subject(NamedTuple):
     """What is evaluated. Sample i stands for observed graph i mod c, and has its vertex order."""
 
     source: LazySamples | EdgeLists
-    observed: list[Graph]  # without edge attributes; all directed, or none
+    observed: list[Graph]  # all directed, or none
     origin: Origin | None  # the method that drew the samples, if that is known
+    carriers: Sequence[Graph] = ()  # sample i has the labels and weights of entry i mod their count
 
     def subsample(self, most: int | None, seed: int) -> tuple[EdgeLists, torch.Tensor]:
         """At most ``most`` of the samples, on the CPU, and their generator's indices."""
@@ -35,8 +37,7 @@ class Subject(NamedTuple):
             chosen = torch.from_numpy(np.sort(random.choice(total, most, replace=False)))
         if isinstance(self.source, EdgeLists):
             return self.source[chosen].to("cpu"), chosen
-        graphs = replace(self.source.read(chosen.tolist()).to("cpu"), origins=None)
-        return graphs, self.source.drawn_as(chosen)
+        return self.source.read(chosen.tolist()).to("cpu"), self.source.drawn_as(chosen)
 
 
 def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
@@ -51,7 +52,6 @@ def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
     if observed is None and not made_from:
         raise SteinGenError("evaluate needs the observed graph to compare the samples with")
     references = as_graphs(made_from if observed is None else observed, keep=True)
-    references = _without_weights(references)
     if min(graph.num_nodes for graph in references) == 0:
         raise SteinGenError("the observed graph has no vertices")
 
@@ -62,25 +62,31 @@ def subject_of(graphs: Any, observed: Any, generator: Any = None) -> Subject:
         references = _on_shared_vertices(references, observed, samples, bool(origin or made_from))
     if made_from:  # whose vertex order the samples have
         references = _each_matched(references, made_from, may_omit_vertices(observed))
+    carriers = made_from if stored is None else stored.attribute_sources
     if isinstance(samples, list):
-        samples = stack(_each_matched(samples, references, may_omit_vertices(graphs)))
+        carriers = _each_matched(samples, references, may_omit_vertices(graphs))
+        samples = _stacked(carriers)
     directed = (samples if isinstance(samples, EdgeLists) else samples.read([0])).directed
-    return Subject(samples, _with_direction(references, directed), origin)
+    return Subject(samples, _with_direction(references, directed), origin, carriers)
 
 
-def _without_weights(graphs: list[Graph]) -> list[Graph]:
-    """Weights play no part in an evaluation, so they go without a warning."""
-    return [replace(graph, edge_attributes=None) for graph in graphs]
+def _stacked(graphs: list[Graph]) -> EdgeLists:
+    """Each edge carries its own values."""
+    origins = [2 * torch.arange(graph.num_edges, dtype=torch.int32) for graph in graphs]
+    return replace(stack(graphs), origins=torch.cat(origins))
 
 
 def _load_samples(graphs: Any, references: list[Graph]) -> EdgeLists | list[Graph]:
     directed = any(graph.directed for graph in references)
     if isinstance(graphs, EdgeLists):
         return replace(graphs, origins=None)
-    if isinstance(graphs, torch.Tensor):
+    is_weighted = any(graph.edge_attributes for graph in references)
+    if isinstance(graphs, torch.Tensor) and (graphs.dtype == torch.bool or not is_weighted):
         return as_edge_lists(graphs, directed=directed)
-    loaded = _without_weights(as_graphs(graphs, keep=True, directed=directed))
-    return as_graphs(loaded, keep=directed)
+    loaded = as_graphs(graphs, keep=True, directed=directed)
+    if directed or not any(graph.directed for graph in loaded):
+        return loaded
+    return as_graphs([replace(graph, edge_attributes=None) for graph in loaded])
 
 
 def _on_shared_vertices(
@@ -111,7 +117,9 @@ def _each_matched(graphs: list[Graph], references: list[Graph], pad: bool) -> li
     """Graph i in the vertex order of reference i mod c, if it has the same names."""
     matched, count = list(graphs), len(references)
     for at, reference in enumerate(references):
-        matched[at::count] = match_vertices(graphs[at::count], reference, pad)
+        own = graphs[at::count]
+        is_enlarged = all(reference.num_nodes >= 2 * graph.num_nodes for graph in own)
+        matched[at::count] = match_vertices(own, reference, pad and not is_enlarged)
     return matched
 
 

@@ -1,0 +1,71 @@
+"""What `evaluate` advises is followed, and must do what it promised."""
+
+import json
+import pickle
+import shlex
+
+import networkx as nx
+import pytest
+
+import steingen_torch as sg
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "karate",
+        "davis --method conserved",
+        "florentine --keep components --communities",
+        "lesmis --keep degrees --statistics E2S --tolerance none",
+    ],
+)
+def test_the_next_command_mends_what_it_promises_and_brings_no_warning(job, steingen):
+    def judged(folder):
+        return json.loads(steingen("evaluate", folder, "--no-test", "--json")[1])
+
+    steingen("generate", *job.split(), "--samples=30", "--seed=0", "--out=set")
+    before = judged("set")
+    status, _, errors = steingen(*shlex.split(before["next_command"])[1:], "--seed=1")
+    assert status == 0 and "warning" not in errors
+    after = judged("set-2")
+    for name in before["advice"]["mends"]:
+        assert after["errors"][name] < before["errors"][name]
+    if not before["advice"]["mends"]:
+        overlaps = [each["measures"]["edge_overlap"]["mean"] for each in (after, before)]
+        assert overlaps[0] < overlaps[1]
+    assert "hardly new" not in after["verdict"] and "For newer" not in after["verdict"]
+
+
+def test_the_commands_are_brief_and_name_a_poor_fit(steingen):
+    job = ("generate", "karate", "--samples=30", "--seed=0", "--out")
+    assert "SteinGen fits this graph poorly" in steingen(*job, "set")[1]
+    assert "poorly" not in steingen(*job, "swap", "--keep=degrees")[1]
+    lines = steingen("evaluate", "set", "--max-samples=20")[1].splitlines()
+    assert len(lines) <= 15 and max(map(len, lines)) <= 120 and "AgraSSt" not in "".join(lines)
+    assert lines[-2].startswith("  steingen generate karate --keep components")
+    assert "if rewired" in steingen("evaluate", "swap", "--no-test", "--table")[1]
+
+
+def test_errors_have_one_unit():
+    cells = sg.evaluate(sg.SteinGen("davis").sample(5, seed=0), "davis").cells()
+    assert all(cell.endswith("%") for row in cells[1:] for cell in row[4:6] if cell)
+
+
+def test_edges_that_recur_by_chance_are_no_sign_of_a_slow_chain():
+    graph = nx.complete_multipartite_graph(30, 1, 1, 1, 1, 1, 1)
+    graph.add_edges_from((v, v + 1) for v in range(29))
+    generator = sg.ConservedSteinGen(graph, "E2S", tolerance=None, keep="degrees")
+    result = sg.evaluate(generator.sample(10, seed=0), generator=generator)
+    assert result["edge_overlap"].mean == pytest.approx(result.baseline_overlap, abs=0.02)
+    assert result.baseline_overlap > 0.8 and "hardly new" not in result.verdict
+
+
+def test_a_pickled_evaluation_keeps_its_advice():
+    result = sg.evaluate(sg.ConservedSteinGen("karate").sample(10, seed=0), "karate")
+    assert "own_degrees" in result.advice.mends
+    assert pickle.loads(pickle.dumps(result)).verdict == result.verdict
