@@ -104,6 +104,15 @@ def test_nearest_neighbours_keep_their_number():
     assert after[1].bincount().tolist() == [6] * 200 and arcs(after) != arcs(data.edge_index)
 
 
+@pytest.mark.parametrize("form", [torch.Tensor.numpy, torch.Tensor.tolist])
+def test_signs_count_in_any_container(form):
+    data = as_data(nx.gnm_random_graph(40, 90, seed=0))
+    before, negative = data.edge_index, data.edge_index.sum(0) % 2
+    data.edge_weight = form(0.5 - negative)
+    after = sg.RewireEdges(0.5, keep="degrees")(Batch.from_data_list([data] * 2))[1].edge_index
+    assert degrees(after, negative) == degrees(before, negative) and arcs(after) != arcs(before)
+
+
 def test_edge_groups_come_as_labels_rows_or_names():
     data = as_data(nx.gnm_random_graph(40, 90, seed=0))
     before, bond = data.edge_index, data.edge_index.sum(0) % 3
@@ -114,6 +123,9 @@ def test_edge_groups_come_as_labels_rows_or_names():
         results.append(sg.RewireEdges(0.5, keep=["components"], edge_groups=form)(data).edge_index)
     in_a_batch = sg.RewireEdges(0.5, keep="degrees", edge_groups="bond")
     results.append(in_a_batch(Batch.from_data_list([data] * 2))[1].edge_index)
+    generator = sg.ConservedSteinGen(data, keep="degrees", edge_groups=["bond", "edge_attr"])
+    sample = generator.sample_pyg(steps=2000, device="cpu")[0]
+    assert degrees(sample.edge_index, sample.edge_attr.argmax(1)) == degrees(before, bond)
     for after in results:
         assert degrees(after, bond) == degrees(before, bond) and arcs(after) != arcs(before)
 

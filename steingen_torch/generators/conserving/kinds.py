@@ -1,6 +1,6 @@
 """The kinds of edge in which the swap keeps each vertex's degree: signs, types and labels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
+from steingen_torch.graphs.convert.columns import edge_column
 from steingen_torch.graphs.convert.names import WEIGHT, edge_key
 from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.graph import Graph, from_arcs
@@ -21,6 +22,7 @@ __all__ = ["declared_kinds", "edge_labels", "negative_ends", "weights_of"]
 def _weights(columns: Mapping[str, Any]) -> Tensor | None:
     """The weight of each row, if it has one number."""
     column = columns.get(WEIGHT, columns.get("weight"))
+    column = edge_column(column) if isinstance(column, list) else column
     is_numbers = isinstance(column, Tensor) or (
         isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
     )
@@ -68,6 +70,9 @@ def edge_labels(given: Any, graphs: list[Graph], edge_groups: Any) -> Tensor | N
         return None
     if isinstance(edge_groups, str):
         return torch.cat([_from_attribute(graph, edge_groups) for graph in graphs])
+    if isinstance(edge_groups, list | tuple) and _names_attributes(edge_groups, graphs[0]):
+        each = [_from_attribute(graph, name) for name in edge_groups for graph in graphs]
+        return crossed(torch.cat(each).view(len(edge_groups), -1).unbind()).view(-1, 2)
     items = given.to_data_list() if is_instance(given, "torch_geometric.data", "Batch") else given
     items = list(items) if is_collection(items) else [items] * len(graphs)
     if isinstance(items[0], Graph):  # a dataset stores what this function returned
@@ -76,6 +81,11 @@ def edge_labels(given: Any, graphs: list[Graph], edge_groups: Any) -> Tensor | N
     counts = [len(sources) for sources, _ in listed]
     labels = group_numbers(edge_groups, sum(counts), rows=True, of=EDGES).split(counts)
     return torch.cat(list(map(_by_end, graphs, listed, labels)))
+
+
+def _names_attributes(items: Sequence[Any], graph: Graph) -> bool:
+    columns = graph.edge_attributes or {}
+    return len(items) > 0 and all(isinstance(item, str) and item in columns for item in items)
 
 
 def _from_attribute(graph: Graph, name: str) -> Tensor:

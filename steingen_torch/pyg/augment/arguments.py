@@ -136,7 +136,9 @@ def labelings_in(store: Any, groups: Any, count: int, of: Labelled = VERTICES) -
 def kinds_in(store: Any, edge_groups: Any, arcs: int) -> list[Tensor]:
     """Labelings of the columns, as int64 on the CPU: those given, and those that the object has."""
     given = labelings_in(store, edge_groups, arcs, EDGES)
-    own = {key: store[key] for key in (WEIGHT, "weight", "edge_type") if key in store}
+    own = {
+        key: joined(store, store[key]) for key in (WEIGHT, "weight", "edge_type") if key in store
+    }
     return [_as_integers(labels, arcs, True, EDGES) for labels in given] + declared_kinds(own, arcs)
 
 
