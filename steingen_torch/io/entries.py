@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -18,8 +18,12 @@ __all__ = [
     "MAX_NESTING",
     "Entries",
     "FormatError",
+    "Link",
     "ReadOptions",
     "declared_vertices",
+    "distinct_labels",
+    "linked_entries",
+    "matrix_cell",
     "number",
     "plain_labels",
     "two_mode",
@@ -27,6 +31,8 @@ __all__ = [
     "weight",
     "whole_number",
 ]
+
+Link = tuple[int, int, float, bool]  # source, target, weight, and whether it goes both ways
 
 MAX_NESTING = 64
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
@@ -124,12 +130,27 @@ def weight(text: str) -> float:
     return math.nan if value is None else value
 
 
+def matrix_cell(word: str, line: int) -> float:
+    if math.isnan(value := weight(word)):
+        raise FormatError(
+            f"the entry {word[:40]!r} is NaN or not a number; write 0 for no edge", line
+        )
+    return value
+
+
 def vertex_number(word: str, count: int, line: int) -> int:
     """A number from 1, as an index from 0."""
     value = whole_number(word)
     if value is None or not 1 <= value <= count:
         raise FormatError(f"{word[:40]!r} is not a vertex number from 1 to {count}", line)
     return value - 1
+
+
+def linked_entries(count: int, links: Sequence[Link]) -> Entries:
+    """Of vertices that are called 1 to ``count``."""
+    sources, targets, weights, two_way = np.array(links).reshape(-1, 4).T
+    ends, names = (sources.astype(np.int64), targets.astype(np.int64)), list(range(1, count + 1))
+    return Entries(count, *ends, weights, names, not two_way.all(), two_way=two_way > 0)
 
 
 def two_mode(entries: Entries, left: int) -> Entries:
@@ -148,6 +169,12 @@ def declared_vertices(count: int, line: int | None = None) -> int:
         raise FormatError(f"{count:,} vertices are over the limit of {MAX_VERTICES:,}", line)
     check_fits(f"{count:,} vertices", 100 * count, "cpu", "take a part of the graph")
     return count
+
+
+def distinct_labels(labels: Sequence[str], otherwise: Iterable[Any]) -> list[Any]:
+    """The plain labels, unless two of them are the same."""
+    plain = plain_labels(labels)
+    return plain if len(set(plain)) == len(plain) else list(otherwise)
 
 
 def plain_labels(labels: Sequence[str]) -> list[Any]:

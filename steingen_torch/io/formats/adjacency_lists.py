@@ -15,13 +15,13 @@ def parse_adjacency_list(text: str, options: ReadOptions) -> list[Entries]:
         iter(re.findall(r"^[^#%\n]*?([;,\t])", text, re.MULTILINE)), " "
     )
     rows = [[name for name in row if name] for row in split_rows(text, separator).fields]
-    edges = [(row[0], name) for row in rows for name in row[1:]]
-    return [named_entries([name for row in rows for name in row], edges)]
+    ends = [end for row in rows for name in row[1:] for end in (row[0], name)]
+    return [named_entries(ends, [name for row in rows for name in row])]
 
 
 def parse_sif(text: str) -> list[Entries]:
     """Cytoscape's ``source relation target ...``. In a file with a tab, names may hold spaces."""
-    names, edges, relations, separator = [], [], [], "\t" if "\t" in text else None
+    names, ends, relations, separator = [], [], [], "\t" if "\t" in text else None
     for line, content in enumerate(text.split("\n"), 1):
         row = [word.strip() for word in content.split(separator) if word.strip()]
         if len(row) == 2:
@@ -29,8 +29,8 @@ def parse_sif(text: str) -> list[Entries]:
                 "a line of SIF is one name, or a source, a relation and targets", line
             )
         names += row[:1] + row[2:]
-        edges += [(row[0], name) for name in row[2:]]
+        ends += [end for name in row[2:] for end in (row[0], name)]
         relations += row[1:2] * len(row[2:])
-    entries = named_entries(names, edges)
+    entries = named_entries(ends, names)
     entries.edge_attributes["interaction"] = relations
     return [entries]

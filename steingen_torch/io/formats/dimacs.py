@@ -2,12 +2,11 @@
 
 import re
 
-import numpy as np
-
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
+    linked_entries,
     vertex_number,
     weight,
     whole_number,
@@ -34,16 +33,12 @@ def parse_dimacs(text: str) -> list[Entries]:
         if kind in ("e", "a"):
             if len(words) < 2:
                 raise FormatError("an edge needs two vertices; is the file truncated?", line)
-            ends = (vertex_number(word, n, line) for word in words[:2])
-            links.append((*ends, weight(words[2]) if len(words) == 3 else 1, kind == "e"))
+            source, target = (vertex_number(word, n, line) for word in words[:2])
+            links.append((source, target, weight(words[2]) if len(words) == 3 else 1, kind == "e"))
         elif kind[0] not in "cpndvx" and whole_number(kind) is None:
             raise FormatError(f"no line of DIMACS starts with {kind[:40]!r}", line)
     if len(links) < declared and 2 * len(links) != declared:  # some count each edge twice
         raise FormatError(
             f"the file is truncated: it declares {declared:,} edges, and has {len(links):,}", line
         )
-    sources, targets, weights, two_way = np.array(links).reshape(-1, 4).T
-    pairs = sources.astype(np.int64), targets.astype(np.int64)
-    return [
-        Entries(n, *pairs, weights, list(range(1, n + 1)), not two_way.all(), two_way=two_way > 0)
-    ]
+    return [linked_entries(n, links)]

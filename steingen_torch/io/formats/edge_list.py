@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
 from steingen_torch.io.parsing.cells import number_column, typed_columns
 from steingen_torch.io.parsing.headers import choose_columns, plain_word, take_header
-from steingen_torch.io.parsing.records import number_names
+from steingen_torch.io.parsing.records import named_entries
 from steingen_torch.io.parsing.rows import Rows
 
 __all__ = ["check_declared_count", "declared_direction", "doubts_about", "parse_edge_list"]
@@ -37,14 +38,10 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     if two_mode:  # KONECT numbers each side from 1
         ends = [f"{'right' if at % 2 else 'left'} {end}" for at, end in enumerate(ends)]
         rows.notes.append("bipartite: the two columns number different vertices")
-    spellings = {spelling: at for at, spelling in enumerate(dict.fromkeys(ends))}
-    names, by_spelling = number_names(list(spellings))
-    numbers = by_spelling[np.fromiter(map(spellings.__getitem__, ends), np.int64, len(ends))]
+    entries = replace(named_entries(ends), notes=rows.notes, doubts=rows.doubts)
+    names = entries.names or []
     rows.doubts += doubts_about(names)
     rows.notes.append(f"edges from {called(source)} to {called(target)}")
-    entries = Entries(
-        len(names), numbers[0::2], numbers[1::2], None, names, notes=rows.notes, doubts=rows.doubts
-    )
     entries.directed, entries.two_way = declared_direction(rows.comments)
     if two_mode:
         entries.attributes[SIDES] = [int(name.startswith("right")) for name in names]

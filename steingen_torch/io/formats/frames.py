@@ -9,6 +9,7 @@ from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions, two_mode
 from steingen_torch.io.formats.arrays import entries_of
 from steingen_torch.io.parsing.headers import choose_columns, named_ends
+from steingen_torch.io.parsing.records import number_names
 from steingen_torch.io.parsing.rows import Rows
 
 __all__ = ["frame_column", "is_frame", "parse_frame"]
@@ -95,11 +96,7 @@ def _edge_table(frame: Any, options: ReadOptions) -> Entries:
         raise FormatError(f"the edge in row {gaps.idxmax()} lacks its source or its target")
     pairs = zip(frame.iloc[:, source], frame.iloc[:, target], strict=True)
     ends = [int(v) if isinstance(v, float) and v.is_integer() else v for uv in pairs for v in uv]
-    names = list(dict.fromkeys(ends))
-    if all(isinstance(name, int) for name in names):
-        names.sort()
-    number_of = {name: number for number, name in enumerate(names)}
-    numbers = np.array([number_of[end] for end in ends], np.int64)
+    names, numbers = number_names(ends)
     entries = Entries(len(names), numbers[0::2], numbers[1::2], names=names)
     for at, title in enumerate(header):
         column = frame.iloc[:, at]

@@ -11,6 +11,7 @@ from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
+    matrix_cell,
     two_mode,
     vertex_number,
     weight,
@@ -97,12 +98,7 @@ def _entries(body: Body, size: list[int], words: list[str], size_line: int) -> E
         columns, rows = (
             np.divmod(np.arange(declared), max(height, 1)) if general else np.triu_indices(n, skew)
         )
-        weights = np.array([weight(" ".join(fields)) for _, fields in body])
-        if np.isnan(weights).any():
-            raise FormatError(
-                "an entry is NaN or not a number; write 0 for no edge",
-                body[np.isnan(weights).argmax()][0],
-            )
+        weights = np.array([matrix_cell(" ".join(fields), line) for line, fields in body])
     else:
         rows, columns = _positions(body, 0, height), _positions(body, 1, width)
         if "pattern" not in words and any(len(fields) > 2 for _, fields in body):
@@ -111,10 +107,9 @@ def _entries(body: Body, size: list[int], words: list[str], size_line: int) -> E
         n, rows, columns, weights, directed=general, two_way=bool(words) and not general
     )
     if weights is not None and not weights.all():
-        kept = weights != 0
-        entries.sources, entries.targets, entries.weights = rows[kept], columns[kept], weights[kept]
+        entries = entries.only(np.flatnonzero(weights))
         if not dense:
-            entries.doubts.append(f"dropped {(~kept).sum():,} entries whose value is 0")
+            entries.doubts.append(f"dropped {(weights == 0).sum():,} entries whose value is 0")
     if height != width:
         entries.targets = entries.targets + height
         return two_mode(entries, height)

@@ -4,7 +4,15 @@ import re
 
 import numpy as np
 
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, vertex_number, weight
+from steingen_torch.io.entries import (
+    Entries,
+    FormatError,
+    Link,
+    declared_vertices,
+    linked_entries,
+    vertex_number,
+    weight,
+)
 
 __all__ = ["is_metis", "parse_metis"]
 
@@ -41,15 +49,15 @@ def parse_metis(text: str) -> list[Entries]:
     rows = [(line, content.split()) for line, content in lines if not content.startswith("%")]
     if surplus := [line for line, words in rows[n:] if words]:
         raise FormatError(f"there are more lines than the {n:,} vertices", surplus[0])
-    arcs: list[tuple[int, int, float]] = []
+    arcs: list[Link] = []
     for v, (line, words) in enumerate(rows[:n]):
         if len(words[skip:]) % stride:
             raise FormatError("a neighbour lacks its weight; is the file truncated?", line)
         for at in range(skip, len(words), stride):
-            arcs.append(
-                (v, vertex_number(words[at], n, line), weight(words[at + 1]) if stride > 1 else 1)
-            )
-    sources, targets, weights = np.array(arcs).reshape(-1, 3).T
+            value = weight(words[at + 1]) if stride > 1 else 1
+            arcs.append((v, vertex_number(words[at], n, line), value, True))
+    entries = linked_entries(n, arcs)
+    sources, targets = entries.sources, entries.targets
     loops = int((sources == targets).sum())
     if 2 * edges not in (len(arcs), len(arcs) + loops) or not np.array_equal(
         np.sort(sources * n + targets), np.sort(targets * n + sources)
@@ -58,10 +66,5 @@ def parse_metis(text: str) -> list[Entries]:
             f"the lists do not hold each of {edges:,} edges from both ends; is the file truncated?",
             rows[-1][0] if rows else above,
         )
-    once = sources <= targets
-    ends = sources[once].astype(np.int64), targets[once].astype(np.int64)
-    return [
-        Entries(
-            n, *ends, weights[once] if stride > 1 else None, list(range(1, n + 1)), two_way=True
-        )
-    ]
+    entries.weights = entries.weights if stride > 1 else None
+    return [entries.only(np.flatnonzero(sources <= targets))]

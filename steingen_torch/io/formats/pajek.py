@@ -1,16 +1,16 @@
 """Pajek, with its edge, arc, list and matrix sections. networkx reads only some of those."""
 
-import math
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from steingen_torch.graphs.limits import MAX_VERTICES
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
+    Link,
     declared_vertices,
-    plain_labels,
+    distinct_labels,
+    linked_entries,
+    matrix_cell,
     two_mode,
     vertex_number,
     weight,
@@ -29,7 +29,7 @@ class _Network:
     size: int
     left: int  # the first side of a two-mode network, or 0
     labels: dict[int, str] = field(default_factory=dict)
-    links: list[tuple[int, int, float, bool]] = field(default_factory=list)  # the last: two-way
+    links: list[Link] = field(default_factory=list)
     has_links: bool = False  # or a section for them that stays empty
     matrix: list[tuple[str, int]] = field(default_factory=list)  # the open one's cells and lines
 
@@ -66,21 +66,16 @@ class _Network:
                 f"the matrix is truncated, or is not {height} by {width}", cells[-1][1]
             )
         for at, (word, line) in enumerate(cells):
-            if math.isnan(value := weight(word)):
-                raise FormatError(f"the entry {word[:40]!r} is NaN or not a number", line)
-            if value:
+            if value := matrix_cell(word, line):
                 self.links.append((at // width % height, shift + at % width, value, False))
 
     def entries(self, last_line: int) -> Entries:
         if not self.has_links and 0 < len(self.labels) < self.size:
             raise FormatError("the file is truncated: vertices and edges are missing", last_line)
-        names = list(range(1, self.size + 1))
+        entries = linked_entries(self.size, self.links)
         if self.labels:
-            given = plain_labels([self.labels.get(v, str(v + 1)) for v in range(self.size)])
-            names = given if len(set(given)) == self.size else names
-        sources, targets, weights, two_way = np.array(self.links).reshape(-1, 4).T
-        ends = sources.astype(np.int64), targets.astype(np.int64)
-        entries = Entries(self.size, *ends, weights, names, not two_way.all(), two_way=two_way > 0)
+            labels = [self.labels.get(v, str(v + 1)) for v in range(self.size)]
+            entries.names = distinct_labels(labels, range(1, self.size + 1))
         return two_mode(entries, self.left) if self.left else entries
 
 

@@ -15,7 +15,13 @@ import numpy as np
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.limits import check_fits
-from steingen_torch.io.entries import Entries, ReadOptions, declared_vertices, whole_number
+from steingen_torch.io.entries import (
+    Entries,
+    ReadOptions,
+    declared_vertices,
+    plain_labels,
+    whole_number,
+)
 from steingen_torch.io.formats.edge_list import (
     check_declared_count,
     declared_direction,
@@ -121,7 +127,7 @@ def _number_words(parts: list[np.ndarray]) -> tuple[list[Any], np.ndarray]:
         parts[at] = np.fromiter(map(spellings.__getitem__, words), np.int32, len(words))
     listed = b"\n".join(spellings).decode().split("\n")
     spellings.clear()
-    names, by_spelling = number_names(listed)
+    names, by_spelling = number_names(plain_labels(listed))
     return names, by_spelling[np.concatenate(parts)].reshape(-1, 2)
 
 

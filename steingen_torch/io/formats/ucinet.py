@@ -1,6 +1,5 @@
 """UCINET's DL: full and half matrices, edge lists and node lists, in one mode or two."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
-    plain_labels,
+    distinct_labels,
+    matrix_cell,
     two_mode,
     vertex_number,
     weight,
@@ -24,14 +24,12 @@ _SECTION = re.compile(
     r"\b(?:(row|col(?:umn)?|matrix|level) +)?labels *(embedded *:?|[:=] *embedded\b|:)",
     re.IGNORECASE,
 )
-_LAYOUTS = {
+_SHORT_NAMES = {
     "fullmatrix": "fm",
     "upperhalf": "uh",
     "lowerhalf": "lh",
-    "edgelist1": "el",
-    "edgelist2": "el",
-    "nodelist1": "nl",
-    "nodelist2": "nl",
+    "edgelist": "el",
+    "nodelist": "nl",
 }
 Lines = list[tuple[int, list[str]]]
 Link = tuple[int, int, float]
@@ -121,12 +119,8 @@ def _matrix(lines: Lines, layout: str, rows: _Side, columns: _Side, gap: int) ->
     for at in range(rows.size):
         row = rows.number(*take()) if rows.embedded else at
         for place in range(at if layout == "uh" else 0, at + 1 if layout == "lh" else columns.size):
-            if not (gap and place == at):
-                word, line = take()
-                if math.isnan(value := weight(word)):
-                    raise FormatError(f"the entry {word[:40]!r} is NaN or not a number", line)
-                if value:
-                    yield row, order[place], value
+            if not (gap and place == at) and (value := matrix_cell(*take())):
+                yield row, order[place], value
     if cells:
         raise FormatError("the matrix has more entries than its size allows", cells[-1][1])
 
@@ -137,15 +131,8 @@ def parse_dl(text: str) -> list[Entries]:
     header = text[: data.start()]
     opening = _SECTION.split(header)[0]
     kind = _setting(header, "format") or "fullmatrix"
-    layout = _LAYOUTS.get(kind) or {
-        "fm": "fm",
-        "uh": "uh",
-        "lh": "lh",
-        "el1": "el",
-        "el2": "el",
-        "nl1": "nl",
-        "nl2": "nl",
-    }.get(kind)
+    stem = kind.rstrip("12")  # the number of modes, which the sizes show too
+    layout = stem if stem in _SHORT_NAMES.values() else _SHORT_NAMES.get(stem)
     if layout is None or (_count(opening, "nm") or 1) > 1:
         what = f"the DL format {kind}" if layout is None else "DL with several matrices"
         raise FormatError(f"{what} is not read; export one matrix from UCINET as edgelist1", 1)
@@ -176,14 +163,9 @@ def parse_dl(text: str) -> list[Entries]:
     ends, half = (sources.astype(np.int64), targets.astype(np.int64)), layout in ("uh", "lh")
     if rows is not columns:
         size = declared_vertices(rows.size + columns.size, 1)
-        return [
-            two_mode(
-                Entries(
-                    size, ends[0], ends[1] + rows.size, weights, rows.names() + columns.names()
-                ),
-                rows.size,
-            )
-        ]
-    names = plain_labels(rows.names())
-    names = names if len(set(names)) == rows.size else list(range(1, rows.size + 1))
+        entries = Entries(
+            size, ends[0], ends[1] + rows.size, weights, rows.names() + columns.names()
+        )
+        return [two_mode(entries, rows.size)]
+    names = distinct_labels(rows.names(), range(1, rows.size + 1))
     return [Entries(rows.size, *ends, weights, names, not half, two_way=half)]

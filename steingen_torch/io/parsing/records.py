@@ -1,12 +1,21 @@
 """Turn the vertices and edges that a file lists by name into numbered entries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from steingen_torch.graphs.convert.columns import columns_of
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices, plain_labels, weight
+from steingen_torch.io.entries import (
+    Entries,
+    FormatError,
+    declared_vertices,
+    distinct_labels,
+    plain_labels,
+    weight,
+)
 
 __all__ = ["Records", "named_entries", "number_names"]
 
@@ -65,10 +74,9 @@ class Records:
             if key.lower() in ("name", "label") and len(distinct) == len(records):
                 names, origin = [str(value) for value in columns.pop(key)], key
                 break
-        plain = plain_labels(names)
         return Entries(
             *(len(names), sources, targets, weights),
-            names=plain if len(set(plain)) == len(names) else names,
+            names=distinct_labels(names, names),
             directed=self.directed or not all(self.two_way),
             two_way=np.array(self.two_way, bool),
             edge_attributes=of_edges,
@@ -77,12 +85,11 @@ class Records:
         )
 
 
-def number_names(spellings: list[str]) -> tuple[list[Any], np.ndarray]:
-    """The names, and the number of each spelling. Integers rise, and others keep their order."""
-    labels = plain_labels(spellings)
+def number_names(labels: list[Any]) -> tuple[list[Any], np.ndarray]:
+    """The names, and the number of each label. Integers rise, and others keep their order."""
     names = list(dict.fromkeys(labels))
     declared_vertices(len(names))
-    if names and isinstance(names[0], int):
+    if all(isinstance(name, int) for name in names):
         names.sort()
     elif len(names) == len(labels):
         return names, np.arange(len(names), dtype=np.int32)
@@ -90,9 +97,9 @@ def number_names(spellings: list[str]) -> tuple[list[Any], np.ndarray]:
     return names, np.array([number_of[label] for label in labels], np.int32)
 
 
-def named_entries(spellings: list[str], edges: list[tuple[str, str]]) -> Entries:
-    """The graph on these names, which may repeat, with edges between them."""
-    places = {spelling: at for at, spelling in enumerate(dict.fromkeys(spellings))}
-    names, by_spelling = number_names(list(places))
-    ends = by_spelling[np.array([places[end] for edge in edges for end in edge], np.int64)]
-    return Entries(len(names), ends[::2], ends[1::2], names=names)
+def named_entries(ends: list[str], listed: Sequence[str] = ()) -> Entries:
+    """``ends`` are the source and the target of each edge in turn. ``listed`` names come first."""
+    places = {spelling: at for at, spelling in enumerate(dict.fromkeys(chain(listed, ends)))}
+    names, by_spelling = number_names(plain_labels(list(places)))
+    numbers = by_spelling[np.fromiter(map(places.__getitem__, ends), np.int64, len(ends))]
+    return Entries(len(names), numbers[0::2], numbers[1::2], names=names)
