@@ -20,6 +20,7 @@ __all__ = [
     "largest_component",
     "match_vertices",
     "moved",
+    "pair_codes",
     "simplify",
     "stack",
     "take",
@@ -42,6 +43,13 @@ class Graph:
     @property
     def directed(self) -> bool:
         return self.roles is not None
+
+    @property
+    def roles_as_directed(self) -> torch.Tensor:
+        """An undirected edge is a mutual pair."""
+        if self.roles is not None:
+            return self.roles
+        return torch.full((self.num_edges,), MUTUAL, dtype=torch.int8)
 
     @property
     def num_edges(self) -> int:
@@ -146,7 +154,7 @@ def _distinct(codes: np.ndarray) -> np.ndarray:
     return codes if is_first.all() else codes[is_first]
 
 
-def _codes(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def pair_codes(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The lower vertex in the high half of a word, and the higher one in the low half."""
     codes = np.minimum(sources, targets).astype(np.int64)
     codes <<= 32
@@ -167,14 +175,14 @@ def simplify(
             )
     sources, targets = np.asarray(sources, np.int32), np.asarray(targets, np.int32)
     proper = sources != targets
-    arcs = _distinct((_codes(sources, targets) << 1 | (sources > targets))[proper])
+    arcs = _distinct((pair_codes(sources, targets) << 1 | (sources > targets))[proper])
     reduction = Reduction(len(sources), int((~proper).sum()), int(proper.sum()) - len(arcs))
     arcs >>= 1
     edges = _distinct(arcs)
     reduction.reversed, reduction.edges = len(arcs) - len(edges), check_edges(len(edges))
     if weights is not None:
         for name, counted in (("weighted", weights != 1), ("not_positive", weights <= 0)):
-            setattr(reduction, name, len(_distinct(_codes(sources, targets)[proper & counted])))
+            setattr(reduction, name, len(_distinct(pair_codes(sources, targets)[proper & counted])))
     pairs = np.empty((len(edges), 2), np.int32)
     pairs[:, 0], pairs[:, 1] = edges >> 32, edges & 0xFFFFFFFF
     return torch.from_numpy(pairs), reduction
@@ -201,7 +209,7 @@ def from_arcs(
     if not directed and not values:
         return Graph(num_nodes, pairs), reduction
     entries = np.flatnonzero(np.not_equal(sources, targets))
-    codes = _codes(np.asarray(sources)[entries], np.asarray(targets)[entries])
+    codes = pair_codes(np.asarray(sources)[entries], np.asarray(targets)[entries])
     order = codes.argsort(kind="stable")[::-1]  # so that a pair's first entry is written last
     codes, entries = codes[order], entries[order]
     edges = len(pairs) - (np.diff(codes, prepend=-1) != 0).cumsum()
@@ -217,14 +225,12 @@ def from_arcs(
 
 
 def stack(graphs: list[Graph]) -> EdgeLists:
-    """Without their edge attributes. If any is directed, an undirected edge is a mutual pair."""
+    """Without their edge attributes. They are all directed if any is."""
     parts = [EdgeLists.single(graph.num_nodes, graph.pairs) for graph in graphs]
     if not any(graph.directed for graph in graphs):
         return EdgeLists.concatenate(parts)
-    roles = [
-        torch.zeros(g.num_edges, dtype=torch.int8) if g.roles is None else g.roles for g in graphs
-    ]
-    return replace(EdgeLists.concatenate(parts), roles=torch.cat(roles))
+    roles = torch.cat([graph.roles_as_directed for graph in graphs])
+    return replace(EdgeLists.concatenate(parts), roles=roles)
 
 
 def match_vertices(graphs: list[Graph], reference: Graph, pad: bool = False) -> list[Graph]:

@@ -138,9 +138,7 @@ def _of_one_size(graphs: list[Graph]) -> list[Graph]:
 
 def on_same_vertices(graphs: list[Graph], unite: bool) -> list[Graph]:
     """In the first one's order, by name. With ``unite``, each gets the vertices that it lacks."""
-    if unite and all(graph.names is not None for graph in graphs):
-        return unite_vertices(graphs)
-    return match_vertices(graphs, graphs[0])
+    return unite_vertices(graphs) if unite else match_vertices(graphs, graphs[0])
 
 
 def as_observations(value: Any) -> list[Graph]:
@@ -184,8 +182,8 @@ def as_edge_lists(value: Any, like: Graph | None = None, directed: bool = False)
     graphs = as_graphs(value, keep=directed, directed=directed)
     if like is not None:
         graphs = match_vertices(graphs, like, pad=may_omit_vertices(value))
-    elif may_omit_vertices(value):
-        graphs = on_same_vertices(graphs, unite=True)
+    elif may_omit_vertices(value) and all(graph.names is not None for graph in graphs):
+        graphs = unite_vertices(graphs)
     return stack(_of_one_size(graphs)).to(device)
 
 

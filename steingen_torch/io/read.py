@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from steingen_torch.errors import (
 from steingen_torch.graphs.convert.columns import attribute_column, edge_column
 from steingen_torch.graphs.convert.matrices import is_matrix
 from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, vertex_key
-from steingen_torch.graphs.convert.outputs import pyg_graph
+from steingen_torch.graphs.convert.outputs import plain_name, pyg_graph
+from steingen_torch.graphs.convert.symmetry import uneven_attributes
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import (
     Graph,
@@ -38,7 +40,7 @@ from steingen_torch.io.formats.detect import FORMATS, parse
 from steingen_torch.io.formats.frames import is_frame, parse_frame
 from steingen_torch.io.source import read_bytes
 from steingen_torch.io.vertex_list import apply_vertex_list
-from steingen_torch.io.weights import differs_by_direction, strongest, summed
+from steingen_torch.io.weights import strongest, summed
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
@@ -263,23 +265,36 @@ def _as_arcs(entries: Entries) -> Entries:
     return replace(arcs, two_way=False)
 
 
-def _whole_graph(entries: Entries, options: ReadOptions) -> tuple[Graph, Reduction]:
-    """With the direction or the edge attributes that were asked for."""
+def _edge_values(entries: Entries) -> dict[str, Any]:
+    values = {
+        edge_key(key, entries.attributes): edge_column(rows) if isinstance(rows, list) else rows
+        for key, rows in entries.edge_attributes.items()
+    }
+    if entries.weights is not None and (entries.weights != 1).any():
+        values[WEIGHT] = entries.weights
+        if missing := int(np.isnan(entries.weights).sum()):
+            entries.doubts.append(f"kept {missing:,} missing or unreadable weights as NaN")
+    return values
+
+
+def _graph_of(entries: Entries, options: ReadOptions) -> tuple[Graph, Reduction, list[str]]:
+    """With the direction and the edge attributes that were asked for, and what had to change."""
+    # Weights that selected the edges have been used, as the user asked.
+    dropped = None if options.weights or options.selects_edges else entries.weights
+    pairs, reduction = simplify(entries.num_nodes, entries.sources, entries.targets, dropped)
+    graph, changes = Graph(entries.num_nodes, pairs), reduction.changes(entries.directed)
+    arcs = _as_arcs(entries) if options.directed else entries
+    values = _edge_values(arcs) if options.weights else {}
+    build = partial(from_arcs, arcs.num_nodes, arcs.sources, arcs.targets, options.directed, values)
     if options.directed:
-        entries = _as_arcs(entries)
-    values: dict[str, Any] = {}
-    if options.weights:
-        values = {
-            edge_key(key, entries.attributes): edge_column(column)
-            if isinstance(column, list)
-            else column
-            for key, column in entries.edge_attributes.items()
-        }
-        if entries.weights is not None and (entries.weights != 1).any():
-            values[WEIGHT] = entries.weights
-            if missing := int(np.isnan(entries.weights).sum()):
-                entries.doubts.append(f"kept {missing:,} missing or unreadable weights as NaN")
-    return from_arcs(entries.num_nodes, entries.sources, entries.targets, options.directed, values)
+        graph, of_arcs = build()
+        changes = replace(of_arcs, weighted=reduction.weighted).changes(directed=True)
+    elif values:
+        graph, _ = build()
+        if reduction.reversed and (uneven := uneven_attributes(build(each_way=True)[0])):
+            keys = ", ".join(map(plain_name, uneven))
+            changes.append(f"kept the first {keys} where a pair's two directions differ")
+    return replace(graph, names=entries.names, attributes=entries.attributes), reduction, changes
 
 
 def _looks_directed(entries: Entries, reduction: Reduction) -> bool:
@@ -315,18 +330,7 @@ def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
         entries = summed(entries, options.directed, is_edge_list=kind == "edgelist")
     if options.selects_edges:
         entries = strongest(entries, options)
-    # Weights that selected the edges have been used, as the user asked.
-    dropped = None if options.weights or options.selects_edges else entries.weights
-    pairs, reduction = simplify(entries.num_nodes, entries.sources, entries.targets, dropped)
-    graph, changes = Graph(entries.num_nodes, pairs), reduction.changes(entries.directed)
-    if options.directed:
-        graph, of_arcs = _whole_graph(entries, options)
-        changes = replace(of_arcs, weighted=reduction.weighted).changes(directed=True)
-    elif options.weights and (entries.edge_attributes or entries.weights is not None):
-        graph, _ = _whole_graph(entries, options)
-        if reduction.reversed and differs_by_direction(entries):
-            changes.append("kept the first weight where a pair's two directions differ")
-    graph = replace(graph, names=entries.names, attributes=entries.attributes)
+    graph, reduction, changes = _graph_of(entries, options)
     if options.largest_component and graph.num_nodes:
         graph = largest_component(graph)
         outside = entries.num_nodes - graph.num_nodes

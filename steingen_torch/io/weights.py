@@ -6,36 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from steingen_torch.graphs.convert.matrices import equal_but_for_rounding
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.convert.outputs import as_list
+from steingen_torch.graphs.convert.symmetry import equal_but_for_rounding
+from steingen_torch.graphs.graph import pair_codes
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
 
-__all__ = ["differs_by_direction", "strongest", "summed"]
+__all__ = ["strongest", "summed"]
 
 
 def _pairs(entries: Entries, ordered: bool) -> tuple[np.ndarray, np.ndarray]:
     """The first entry of each distinct pair of vertices, and the pair that each entry lists."""
-    ends = np.stack([entries.sources, entries.targets]).astype(np.int64)
-    sources, targets = ends if ordered else np.sort(ends, axis=0)
-    _, first, pair_of = np.unique(sources << 32 | targets, return_index=True, return_inverse=True)
+    codes = pair_codes(entries.sources, entries.targets) << 1
+    if ordered:
+        codes |= entries.sources > entries.targets
+    _, first, pair_of = np.unique(codes, return_index=True, return_inverse=True)
     return first, pair_of
-
-
-def _both_ways(entries: Entries, weights: np.ndarray) -> np.ndarray:
-    """[2, pairs]: each pair's total weight in either direction. Self-loops have none."""
-    _, pair_of = _pairs(entries, ordered=False)
-    ways = (entries.sources < entries.targets, entries.sources > entries.targets)
-    return np.array([np.bincount(pair_of, np.where(way, weights, 0)) for way in ways])
-
-
-def differs_by_direction(entries: Entries) -> bool:
-    """Whether some pair is listed both ways, with two different weights."""
-    if entries.weights is None:
-        return False
-    first, _ = _pairs(entries, ordered=True)
-    totals = _both_ways(entries.only(first), entries.weights[first])
-    return not equal_but_for_rounding(*totals[:, totals.all(axis=0)])
 
 
 def _weights(entries: Entries, option: str) -> np.ndarray:
@@ -55,7 +41,9 @@ def summed(entries: Entries, directed: bool, is_edge_list: bool) -> Entries:
     weights = np.ones(len(entries.sources))
     if entries.weights is not None:
         weights = _weights(entries, "sum_duplicates")
-    totals = _both_ways(entries, weights)
+    _, pair_of = _pairs(entries, ordered=False)
+    ways = (entries.sources < entries.targets, entries.sources > entries.targets)
+    totals = np.array([np.bincount(pair_of, np.where(way, weights, 0)) for way in ways])
     mirrored = not directed and bool(totals.any()) and equal_but_for_rounding(*totals)
     if mirrored and is_edge_list:
         entries.doubts.append("added the two directions of each pair, though they are all equal")

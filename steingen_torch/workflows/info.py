@@ -13,11 +13,10 @@ from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.convert.names import SIDES
-from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.graph import Graph, unite_vertices
 from steingen_torch.graphs.limits import MAX_PAIR_VERTICES, show_bytes
 from steingen_torch.graphs.listed_statistics import chosen_statistics
 from steingen_torch.io.entries import ReadOptions
-from steingen_torch.io.inputs import on_same_vertices
 from steingen_torch.io.read import Reading, read_file
 from steingen_torch.storage.format.shards import stored_bytes
 
@@ -68,7 +67,7 @@ def _sides(graph: Graph) -> str | None:
 def facts_about(paths: Sequence[str], options: ReadOptions, statistics: str) -> dict[str, Any]:
     """What ``--json`` prints. Several graphs are put on the same vertices, as SteinGen does."""
     files = [read_file(path, options) for path in paths]
-    graphs = on_same_vertices([reading.graph for file in files for reading in file], unite=True)
+    graphs = unite_vertices([reading.graph for file in files for reading in file])
     first = graphs[0]
     one_size = all(other.num_nodes == first.num_nodes for other in graphs)
     sampling = _sampling_facts(graphs if one_size else [first], statistics)

@@ -12,7 +12,7 @@ from steingen_torch.errors import SteinGenError, check_integer, warn
 from steingen_torch.evaluation.fidelity.construction import Origin
 from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.generators.registry import takes_whole_graphs
-from steingen_torch.graphs.edge_lists import MUTUAL, EdgeLists
+from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph, match_vertices, stack
 from steingen_torch.graphs.lazy import LazySamples, lazy_samples
 from steingen_torch.io.inputs import as_edge_lists, as_graphs, may_omit_vertices, on_same_vertices
@@ -135,9 +135,4 @@ def _with_direction(references: list[Graph], directed: bool) -> list[Graph]:
     if not directed:
         warn("the samples are undirected, so the observed graph's direction is ignored")
         return [replace(graph, roles=None) for graph in references]
-    return [replace(graph, roles=_roles(graph)) for graph in references]
-
-
-def _roles(graph: Graph) -> torch.Tensor:
-    mutual = torch.full((graph.num_edges,), MUTUAL, dtype=torch.int8)
-    return mutual if graph.roles is None else graph.roles
+    return [replace(graph, roles=graph.roles_as_directed) for graph in references]

@@ -8,13 +8,13 @@ import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.names import SIDES, WEIGHT
-from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT
+from steingen_torch.graphs.convert.symmetry import equal_but_for_rounding
+from steingen_torch.graphs.edge_lists import IN, OUT
 from steingen_torch.graphs.graph import Converted, Graph, from_arcs, simplify
 from steingen_torch.graphs.limits import check_vertices
 
 __all__ = [
     "check_matrix",
-    "equal_but_for_rounding",
     "from_matrix",
     "from_square",
     "is_matrix",
@@ -24,7 +24,6 @@ __all__ = [
 
 Cells = tuple[np.ndarray, np.ndarray, np.ndarray]  # the row, column and value of each non-zero
 
-_ROUNDING = 1e-6  # relative; a few units in the last place of a float32
 _AS_EDGES = (
     "wrap an edge_index in a PyG Data, and pass a list of edges as a text file or as a pandas "
     "table with the columns source and target"
@@ -113,20 +112,10 @@ def from_square(num_nodes: int, cells: Cells, keep: bool, directed: bool) -> Con
         return replace(graph, roles=None), changes
     if not graph.edge_attributes:
         return graph, changes
-    roles = graph.roles
-    if roles is None:
-        roles = torch.full((graph.num_edges,), MUTUAL, dtype=torch.int8)
+    roles = graph.roles_as_directed
     forward, backward = graph.edge_attributes[WEIGHT].reshape(-1, 2).T
     upper = np.where(roles.numpy() == IN, 0, forward)
     lower = np.where(roles.numpy() == OUT, 0, backward)
     if equal_but_for_rounding(upper, lower):
         return replace(graph, roles=None, edge_attributes={WEIGHT: forward.repeat(2)}), changes
     return replace(graph, roles=roles), changes
-
-
-def equal_but_for_rounding(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whole numbers, such as counts and time stamps, must be equal exactly."""
-    if (one == one.round()).all() and (other == other.round()).all():
-        return bool((one == other).all())
-    typical = np.median(np.nan_to_num(np.abs(one), posinf=0))
-    return np.allclose(one, other, _ROUNDING, _ROUNDING * typical, equal_nan=True)

@@ -11,6 +11,7 @@ import torch
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.generators.core.sampler import progress_bar
 from steingen_torch.graphs.convert.outputs import plain_name
+from steingen_torch.graphs.convert.symmetry import uneven_attributes
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.storage.samples import StoredSamples
@@ -36,11 +37,6 @@ def are_scalars(key: str, columns: list[Any]) -> bool:
 
 def nothing(key: str, columns: list[Any]) -> bool:
     return False
-
-
-def _differs_each_way(column: Any) -> bool:
-    there, back = column[0::2], column[1::2]
-    return ((there != back) & (there == there)).any() if is_numeric(column) else there != back
 
 
 @dataclass(frozen=True)
@@ -113,7 +109,7 @@ class Content:
             if len(set(map(plain_name, columns))) < len(columns):
                 raise SteinGenError("two edge attributes would be called weight; export as pyg")
             if not source.directed:
-                uneven |= {repr(key): None for key in columns if _differs_each_way(columns[key])}
+                uneven |= dict.fromkeys(map(repr, uneven_attributes(source)))
         if uneven:
             warn(f"{', '.join(uneven)} differs between an edge's two directions; only one is kept")
         return self
