@@ -68,7 +68,7 @@ def test_names_edge_values_and_listed_splits(read):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"notes": np.array([{}, {}])}, "left out 'notes'"),
+        ({"names": np.array([{}, {}])}, "left out 'vertex_names'"),
         ({"num_nodes": 8, "x": X}, "'x' has a row neither"),
         ({"edge_index": [[0, 1, 2], [1, 2, 0]], "age": [5, 6, 7]}, "fits the edges too"),
     ],

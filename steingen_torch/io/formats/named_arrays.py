@@ -51,7 +51,8 @@ def listed_entries(arrays: dict[str, Any]) -> Entries:
         )
     sources, targets = (ends if len(ends) == 2 else ends.T).astype(np.int64)
     count = int(ends.max()) + 1 if ends.size else 0
-    sized = [len(arrays[key]) for key in ("vertex_names", "x", "pos") if np.ndim(arrays.get(key))]
+    of_vertices = [arrays[key] for key in ("vertex_names", "x", "pos") if key in arrays]
+    sized = [len(array) for array in of_vertices if array.ndim and not array.dtype.hasobject]
     labelled = [
         max(array.shape)
         for key, array in arrays.items()
