@@ -243,6 +243,7 @@ def test_tu_holds_graph_labels(labels, expected, steingen):
         ([path_data(y=5), path_data(y=7)], "tu", 0, "renumbers"),
         ([path_data(x=torch.ones(3, 2)), path_data()], "tu", 0, "cannot hold 'x'"),
         ([path_data(x=torch.ones(3, k)) for k in (1, 2)], "pyg", 2, "cannot collate"),
+        (nx.Graph([(0, 1, {"jaccard_index": 0.5})]), "pyg", 0, "offsets to jaccard_index"),
         (path_data(edge_attr=torch.arange(4)), "csv", 0, "two directions"),
         (path_data(edge_weight=torch.ones(4), weight=torch.ones(4)), "graphml", 2, "called weight"),
         (nx.Graph([(0, 1, {"a": [1, 2], "a_0": 3})]), "csv", 2, "same title"),

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.names import OFFSET_NAME, RECORD
 from steingen_torch.graphs.convert.outputs import edge_values, pyg_graphs
 from steingen_torch.graphs.copies import bytes_of
 from steingen_torch.graphs.graph import Graph
@@ -35,6 +36,9 @@ def write_pyg(content: Content, path: Path) -> None:
     named = content.has_names
     content = content.changing(lambda graph: replace(graph, names=graph.labels if named else None))
     listed = [data for _, graphs, source in content.runs() for data in pyg_graphs(graphs, source)]
+    columns = getattr(listed[0], RECORD, {})
+    if shifted := [k for k in columns if OFFSET_NAME.search(k) and is_numeric(listed[0][k])]:
+        warn(f"PyG will add offsets to {', '.join(shifted)} in a batch; rename after loading")
     try:
         data, slices = InMemoryDataset.collate(listed)
     except (RuntimeError, TypeError, ValueError) as error:
