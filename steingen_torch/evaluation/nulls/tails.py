@@ -1,16 +1,37 @@
-"""Monte Carlo p-values."""
+"""Monte Carlo p-values, for one test and for several at once."""
 
 import numpy as np
 
-__all__ = ["ALTERNATIVES", "p_value"]
+__all__ = ["ALTERNATIVES", "adjusted", "p_value", "p_values"]
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 _TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
 
 
+def p_values(values: np.ndarray, alternative: str) -> np.ndarray:
+    """Of each value among all of them.
+
+    A tie counts as extreme, and so does an undefined value, so neither makes p too small.
+    """
+    is_defined, slack = ~np.isnan(values), _TIE * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+    ordered = np.sort(values[is_defined])
+    below = ordered.searchsorted(values - slack)
+    above = len(ordered) - ordered.searchsorted(values + slack, "right")
+    milder = {"greater": below, "less": above, "two-sided": np.maximum(below, above)}[alternative]
+    shares = (len(values) - milder * is_defined) / len(values)
+    return np.minimum(2 * shares, 1) if alternative == "two-sided" else shares
+
+
 def p_value(observed: float, null: np.ndarray, alternative: str) -> float:
-    """A tie counts as extreme, and so does an undefined value, so neither makes p too small."""
-    slack = _TIE * abs(observed)
-    tails = {"greater": ~(null < observed - slack), "less": ~(null > observed + slack)}
-    shares = {name: (1 + int(tail.sum())) / (1 + len(null)) for name, tail in tails.items()}
-    return shares.get(alternative, min(2 * min(shares.values()), 1.0))
+    return float(p_values(np.append(observed, null), alternative)[0])
+
+
+def adjusted(table: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """For each column of row 0: the share of rows whose least p is as small (Westfall and Young).
+
+    Many rows hold the least possible p of some column. Their distance from its mean breaks the tie.
+    """
+    values = np.ma.masked_invalid(table)
+    distance = np.abs((values - values.mean(0)) / values.std(0)).filled(0).round(6)
+    scores = np.rint(p * len(p)) + 0.5 / (1 + distance)
+    return np.maximum(np.sort(scores.min(1)).searchsorted(scores[0], "right") / len(p), p[0])
