@@ -73,7 +73,10 @@ def _gpu_wins(rule: Rule, chains: Chains, device: torch.device) -> bool:
     """A guess, never timed: a warp should be slower than a core, so it takes many chains."""
     if device.type != "cuda" or rule.obstacle("triton", chains):
         return False
-    cost = rule.part("definition").bytes_per_chain(rule, chains, chains.starts.num_nodes)
+    try:
+        cost = rule.part(rule.kernel_state).bytes_per_chain(rule, chains, chains.starts.num_nodes)
+    except ImportError:  # of Triton, which the kernel's check reports
+        return True
     at_once = min(len(chains), free_bytes(device) // 2 // cost)
     steps = chains.checkpoints[chains.start_of, -1].double()
     # A batch takes as long as its longest chain, and a short run does not repay its matrices.
@@ -81,7 +84,7 @@ def _gpu_wins(rule: Rule, chains: Chains, device: torch.device) -> bool:
     return (
         busy >= _WARPS_PER_CORE * min(torch.get_num_threads(), _CORES_PER_GPU)
         and float(steps.sum()) >= _WORTH_A_LAUNCH
-        and float(steps.mean()) >= chains.starts.num_nodes**2 / 16
+        and float(steps.mean()) >= min(chains.starts.num_nodes**2 / 16, cost / 64)
     )
 
 

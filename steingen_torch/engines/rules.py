@@ -42,6 +42,7 @@ class Rule:
     """
 
     folder: ClassVar[str] = "glauber"
+    kernel_state: ClassVar[str] = "definition"  # the part whose ``start`` the GPU kernel works on
     pads: ClassVar[bool] = True  # whether isolated vertices may fill up a dense batch
 
     def part(self, name: str) -> Any:

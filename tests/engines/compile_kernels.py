@@ -17,14 +17,22 @@ from steingen_torch.generators.core.sampler import sampler_of
 from tests.reference import random_graph
 from tests.variants import VARIANTS
 
+CONSERVING = {
+    "shift": sg.ConservedSteinGen,
+    "swap": lambda graph: sg.ConservedSteinGen(graph, keep="degrees"),
+    "large swap with groups": lambda _: sg.ConservedSteinGen(
+        random_graph(200, 0.05), groups=torch.arange(200) % 2, keep="components"
+    ),
+}
+
 
 def compilation(variant, target):
     """Specialised by the same code that a launch goes through."""
-    make = sg.ConservedSteinGen if variant == "conserved" else VARIANTS[variant]
-    generator, one = make(random_graph(50, 0.15)), torch.tensor([50])
-    sampler = sampler_of(generator)
-    state = sampler.rule.part("definition").start(sampler.rule, sampler.chains(0 * one, 0, [50]))
-    kernel, arguments, _ = launch.kernel_call(state, one)
+    generator = (VARIANTS | CONSERVING)[variant](random_graph(50, 0.15))
+    sampler, one = sampler_of(generator), torch.tensor([50])
+    rule = sampler.rule
+    state = rule.part(rule.kernel_state).start(rule, sampler.chains(0 * one, 0, [50]))
+    kernel, arguments, *_ = launch.kernel_call(state, one)
     backend = make_backend(target)
     bind = create_function_from_signature(kernel.signature, kernel.params, backend)
     _, signature, constants, attributes = kernel._pack_args(backend, {}, *bind(**arguments))
@@ -32,7 +40,7 @@ def compilation(variant, target):
     return ASTSource(kernel, signature, constants, attributes), target, options
 
 
-for variant in ("several-groups-every-2", "ergm", "anchored", "conserved"):
+for variant in ("several-groups-every-2", "ergm", "anchored", *CONSERVING):
     for architecture in (80, 90, 100):
         target = GPUTarget("cuda", architecture, 32)
         compiled = triton.compile(*compilation(variant, target))

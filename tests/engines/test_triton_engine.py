@@ -63,7 +63,8 @@ def test_the_cpu_needs_the_interpreter(monkeypatch):
 @pytest.mark.slow
 def test_the_interpreter_runs_the_kernels_on_the_cpu():
     code = """import steingen_torch as sg
-for kind in (sg.SteinGen, sg.ConservedSteinGen):
+from functools import partial
+for kind in (sg.SteinGen, sg.ConservedSteinGen, partial(sg.ConservedSteinGen, keep="degrees")):
     fused, plain = (
         kind("florentine").sample(seed=0, steps=60, device="cpu", engine=engine)
         for engine in ("triton", "torch")
@@ -71,7 +72,7 @@ for kind in (sg.SteinGen, sg.ConservedSteinGen):
     print(fused.equal(plain))"""
     environment = os.environ | {"TRITON_INTERPRET": "1"}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert output.split() == ["True", "True"]
+    assert output.split() == ["True"] * 3
 
 
 @pytest.mark.slow
@@ -84,5 +85,5 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
     )
     reports = [json.loads(line) for line in output.splitlines()]
     assert {report["architecture"] for report in reports} == {80, 90, 100}
-    assert len(reports) == 12
+    assert len(reports) == 18
     assert all(report["spilled"] == 0 and report["registers"] > 0 for report in reports)

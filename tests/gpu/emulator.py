@@ -45,13 +45,13 @@ def build(ptx):
 
 
 def run(ptx, grid, arguments):
-    """Returns how many instructions the warps executed, and how many of those reached memory."""
+    """Counts the warps' instructions, those that reached memory, and the lanes' bytes there."""
     library, instructions = build(ptx)
     tensors = [each for each in arguments if hasattr(each, "data_ptr")]
     words = [each.data_ptr() if hasattr(each, "data_ptr") else each % 2**64 for each in arguments]
     parameters = np.array([*words, 0, 0], np.uint64)  # Triton adds two scratch pointers
     bounds = np.array([(t.data_ptr(), t.data_ptr() + t.nbytes) for t in tensors], np.uint64)
-    report, executed = np.zeros(3, np.int64), np.zeros(len(instructions), np.int64)
+    report, executed = np.zeros(4, np.int64), np.zeros(len(instructions), np.int64)
     library.launch(
         ctypes.c_uint64(grid),
         parameters.ctypes,
@@ -64,7 +64,10 @@ def run(ptx, grid, arguments):
         raise Fault(f"{FAULTS[report[0]]}: {instructions[report[1]]} and {instructions[report[2]]}")
     is_memory = [bool(each) and each.opcode.startswith(MEMORY) for each in instructions]
     return Counter(
-        launches=1, instructions=int(executed.sum()), memory=int(executed[is_memory].sum())
+        launches=1,
+        instructions=int(executed.sum()),
+        memory=int(executed[is_memory].sum()),
+        bytes=int(report[3]),
     )
 
 

@@ -10,6 +10,7 @@ from steingen_torch.engines import dispatch
 from steingen_torch.engines.rules import Chains, LiveTable
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.keys import Statistics
+from tests.engines import test_swap
 from tests.engines.test_conserving import assert_agree, task
 from tests.reference import random_graph
 from tests.variants import VARIANTS
@@ -60,6 +61,27 @@ def test_the_conserving_kernel(sizes, options, monkeypatch):
     assert_agree(*task(sizes, options, 600), "cuda:0", "triton")
 
 
+@pytest.mark.parametrize(
+    ("sizes", "options"),
+    [
+        ([64, 1, 3, 20] * 3, "bands spare"),
+        ([130, 65, 20], "directed bands groups fixed near spare"),
+        ([40, 30], "E2S far"),
+        ([4096], "bands spare"),
+    ],
+)
+def test_the_swap_kernel(sizes, options, monkeypatch):
+    monkeypatch.setattr(launch, "_WORK_PER_LAUNCH", 256)
+    test_swap.assert_agree(*test_swap.task(sizes, options, 600), "cuda:0", "triton")
+
+
+def test_what_the_swap_kernel_lacks_runs_on_the_cpu():
+    generator = sg.ConservedSteinGen(random_graph(20, 0.3), keep="four_cycles")
+    with pytest.raises(sg.SteinGenError, match="does not keep four-cycles"):
+        generator.sample(steps=1, engine="triton")
+    assert generator.sample(steps=1).is_cuda
+
+
 def test_the_conserving_kernel_states_its_limit():
     generator = sg.ConservedSteinGen(random_graph(513, 0.01))
     with pytest.raises(sg.SteinGenError, match="up to 512 vertices"):
@@ -100,8 +122,8 @@ def test_a_stray_access_is_caught(pretend, monkeypatch):
     generator.sample(steps=1, engine="triton")
 
     def too_wide(*arguments):
-        kernel, named, finish = call(*arguments)
-        return kernel, named | {"n": 400}, finish
+        proper = call(*arguments)
+        return proper._replace(arguments=proper.arguments | {"n": 400})
 
     monkeypatch.setattr(launch, "kernel_call", too_wide)
     with pytest.raises(emulator.Fault, match="a stray access"):

@@ -11,7 +11,7 @@ enum { READ, WRITE, ATOMIC };
 enum { STRAY = 1, RACE, DIVERGED };
 
 typedef struct { u64 r[REGISTERS], offered, source, received; int pc, id; } Lane;
-typedef struct { u64 fault, pc, other_pc; } Report;
+typedef struct { u64 fault, pc, other_pc, bytes; } Report;
 /* Which lanes have touched a byte since the last barrier, by kind of access. */
 typedef struct { u64 address, epoch; u32 lanes[3]; int pc; } Shadow;
 
@@ -29,10 +29,13 @@ static void *fail(int fault, int pc, int other_pc) {
 }
 
 static Shadow *shadow_of(u64 address) {
+  static u64 counted_in, used;
+  if (counted_in != epoch) counted_in = epoch, used = 0;
+  if (used > 1 << (SHADOW_BITS - 1)) epoch++; /* a kernel without barriers: forget the old bytes */
   u64 slot = address * 0x9E3779B97F4A7C15ull >> (64 - SHADOW_BITS);
   while (shadows[slot].epoch == epoch && shadows[slot].address != address)
     slot = (slot + 1) % (1 << SHADOW_BITS);
-  if (shadows[slot].epoch != epoch) shadows[slot] = (Shadow){address, epoch};
+  if (shadows[slot].epoch != epoch) shadows[slot] = (Shadow){address, epoch}, used++;
   return shadows + slot;
 }
 
@@ -42,6 +45,7 @@ static void *touch(Lane *L, int pc, u64 address, int size, int kind, int is_shar
     inside |= address >= bounds[2 * k] && address + size <= bounds[2 * k + 1];
   if (!inside || address % size) return fail(STRAY, pc, pc);
   if (is_shared) address += (u64)shared_memory;
+  else report->bytes += size;
   for (int byte = 0; byte < size; byte++) {
     Shadow *seen = shadow_of(address + byte);
     u32 me = 1u << L->id, rivals = seen->lanes[WRITE];

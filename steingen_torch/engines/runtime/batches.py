@@ -52,6 +52,10 @@ def run_dense(
     return EdgeLists.concatenate(parts).in_order(order, chains.checkpoints.shape[1])
 
 
+def _state_part(rule: Rule, advance: Advance | None) -> Any:
+    return rule.part("definition" if advance is None else rule.kernel_state)
+
+
 def _run_size_class(
     rule: Rule, chains: Chains, progress: Progress, advance: Advance | None
 ) -> EdgeLists:
@@ -59,7 +63,7 @@ def _run_size_class(
     if n < 2:
         unchanged = chains.start_of.repeat_interleave(chains.checkpoints.shape[1])
         return chains.starts.undirected()[unchanged]
-    needed = rule.part("definition").bytes_per_chain(rule, chains, n)
+    needed = _state_part(rule, advance).bytes_per_chain(rule, chains, n)
     check_fits(f"one dense chain on {n:,} vertices", needed, device, _ADVICE)
     budget = free_bytes(device) // 2
     size = max((budget if device.type == "cuda" else min(budget, _CPU_BATCH_BYTES)) // needed, 1)
@@ -82,7 +86,7 @@ def _run_batch(
     rule: Rule, chains: Chains, progress: Progress, advance: Advance | None
 ) -> EdgeLists:
     """Reach each checkpoint in turn, and list the graphs chain by chain."""
-    state: DenseState = rule.part("definition").start(rule, chains)
+    state: DenseState = _state_part(rule, advance).start(rule, chains)
     stops = chains.checkpoints[chains.start_of].T.contiguous()
     lengths = stops.diff(dim=0, prepend=torch.zeros_like(stops[:1])).amax(1).tolist()
     share, records = len(chains) / max(sum(lengths), 1), []

@@ -21,6 +21,7 @@ class KernelCall(NamedTuple):
     kernel: Any
     arguments: dict[str, Any]
     finish: Callable[[], None] = lambda: None  # brings the state up to date with the arguments
+    chains_per_warp: int = 1
 
 
 def bit_rows(adjacency: Tensor, width: int) -> Tensor:
@@ -36,16 +37,16 @@ def matrices(rows: Tensor, n: int) -> Tensor:
 
 def kernel_call(state: Any, stops: Tensor) -> KernelCall:
     budget = max(_WORK_PER_LAUNCH // -(-len(stops) // _CHAINS_IN_FLIGHT), 32)
-    kernel, own, finish = state.rule.part("gpu").kernel_call(state, budget)
+    call = state.rule.part("gpu").kernel_call(state, budget)
     shared = {"keys": state.keys, "position": state.position, "stops": stops, "budget": budget}
-    return KernelCall(kernel, shared | own, finish)
+    return call._replace(arguments=shared | call.arguments)
 
 
 def advance(state: Any, stops: Tensor, longest: int, report: Progress) -> None:
-    kernel, arguments, finish = kernel_call(state, stops)
+    kernel, arguments, finish, chains_per_warp = kernel_call(state, stops)
     with torch.cuda.device(stops.device) if stops.is_cuda else nullcontext():
         while longest:
-            kernel[(len(stops),)](**arguments, num_warps=WARPS)
+            kernel[(-(-len(stops) // chains_per_warp),)](**arguments, num_warps=WARPS)
             # This waits. Queued launches would outlast Ctrl-C, and outrun the progress bar.
             left = int((stops - state.position).max())
             report(longest - left)

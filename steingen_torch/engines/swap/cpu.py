@@ -44,7 +44,7 @@ def _job(rule: SwapRule, chains: Chains) -> Job:
         **{name: flat(values, np.int32) for name, values in vars(rule.slots).items()},
         walks=rule.walks,
         is_classical=rule.walks == FAR and not rule.triangles and all(x is None for x in extras),
-        settles=rule.spare is not None and rule.quotas is None,
+        settles=rule.settles,
         settling_sweeps=SETTLING_SWEEPS,
         weight=flat(weight),
         bounds=flat(rule.bounds(len(sizes))),

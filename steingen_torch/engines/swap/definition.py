@@ -17,7 +17,7 @@ from steingen_torch.engines.swap.rule import (
 )
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
 
-__all__ = ["SwapChains", "bytes_per_chain", "start"]
+__all__ = ["SlotChains", "SwapChains", "bytes_per_chain", "start"]
 
 
 def start(rule: SwapRule, chains: Chains) -> "SwapChains":
@@ -32,10 +32,41 @@ def _pick(uniform: Tensor, stir: int, count: Tensor) -> Tensor:
     return ((uniform * stir & 0xFFFFFFFF) * count) >> 32
 
 
-class SwapChains:
-    """A batch of chains. No step reads a value on the host."""
+class SlotChains:
+    """A batch of chains, each with its own slots."""
 
-    drift: Tensor  # [B, 4]: of each sum, from its value in the start
+    def __init__(self, rule: SwapRule, chains: Chains) -> None:
+        starts, of = chains.starts, chains.start_of
+        self.rule, self.chains, self.keys, self.sizes = rule, chains, chains.keys, chains.sizes
+        self.num_slots, self.position = 2 * starts.edge_counts[of], torch.zeros_like(of)
+        width = max(int(self.num_slots.max()), 1)
+        self.is_slot = torch.arange(width, device=of.device) < self.num_slots[:, None]
+        self.vertex, self.partner = (
+            self.of_slots(rule.slots.vertex),
+            self.of_slots(rule.slots.partner),
+        )
+        self.end = self.of_slots(rule.slots.end)
+        self.least, self.most = rule.bounds(len(starts)).to(of.device)[of].unbind(1)
+        self.drift = torch.zeros_like(self.least)  # of each sum, from its value in the start
+        self.last = chains.checkpoints[of, -1]
+        self.limit = (2 * self.last + SETTLING_SWEEPS * self.num_slots) * rule.settles
+
+    def of_slots(self, values: Tensor) -> Tensor:
+        offsets, width = 2 * self.chains.starts.offsets, self.is_slot.shape[1]
+        return padded(values.long(), offsets, self.chains.start_of, width) * self.is_slot
+
+    def unsettled(self) -> Tensor:
+        return (self.position >= self.last) & (self.drift[:, TRIANGLES] > 0) & self.rule.settles
+
+    def edge_lists(self) -> EdgeLists:
+        vertices = self.vertex.masked_fill(self.unsettled()[:, None], UNSETTLED)
+        order = self.end.masked_fill(~self.is_slot, self.end.shape[1]).argsort(1)
+        pairs = vertices.gather(1, order)[self.is_slot].view(-1, 2).int()
+        return EdgeLists(self.sizes, offsets_of(self.num_slots // 2), pairs)
+
+
+class SwapChains(SlotChains):
+    """With their adjacency matrices. No step reads a value on the host."""
 
     def step(self, active: Tensor) -> None:
         chain, (high, low) = self.chain, halves(words(self.keys, self.position))
@@ -73,24 +104,15 @@ class SwapChains:
         self.position += active
 
     def __init__(self, rule: SwapRule, chains: Chains) -> None:
-        starts, of, slots = chains.starts, chains.start_of, rule.slots
-        self.rule, self.keys, self.sizes = rule, chains.keys, chains.sizes
-        self.chain, self.position = torch.arange(len(of), device=of.device), torch.zeros_like(of)
-        self.num_slots, self.last = 2 * starts.edge_counts[of], chains.checkpoints[of, -1]
-        n, width = int(self.sizes.max()), max(int(self.num_slots.max()), 1)
-        self.is_slot = torch.arange(width, device=of.device) < self.num_slots[:, None]
-
-        def of_slots(values: Tensor) -> Tensor:
-            return padded(values.long(), 2 * starts.offsets, of, width) * self.is_slot
+        super().__init__(rule, chains)
+        starts, of, slots, n = chains.starts, chains.start_of, rule.slots, int(self.sizes.max())
+        self.chain = torch.arange(len(of), device=of.device)
 
         def of_vertices(values: Tensor) -> Tensor:
             return padded(values.long(), offsets_of(starts.sizes), of, n)
 
         self.first, self.degree = of_vertices(slots.first), of_vertices(slots.degree)
-        self.vertex, self.partner, self.end = map(
-            of_slots, (slots.vertex, slots.partner, slots.end)
-        )
-        self.family = 0 * self.vertex if slots.family is None else of_slots(slots.family)
+        self.family = 0 * self.vertex if slots.family is None else self.of_slots(slots.family)
         self.positions = None if rule.positions is None else of_vertices(rule.positions)
         self.bins = None if rule.bins is None else rule.bins[of]
         self.weight, self.first_partner = clustering_weights(self.degree), self.partner.clone()
@@ -101,30 +123,26 @@ class SwapChains:
         self.quota = torch.full_like(of, FREE)
         if rule.quotas is not None:
             self.quota, self.blocked = rule.quotas[of], self.blocked | self.adjacency
-        self.least, self.most = rule.bounds(len(starts)).to(of.device)[of].unbind(1)
-        self.drift = torch.zeros_like(self.least)
 
     def _second_slot(self, at_a: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
         """[B], and the slots through which the walk to it left each vertex: [B, 3], or -1."""
-        chain, slots, length = (
-            self.chain,
-            self.rule.slots,
-            (self.rule.walks >> 2 * (uniform & 15)) & 3,
-        )
-        c, walked = self.vertex[chain, at_a], []
+        length = (self.rule.walks >> 2 * (uniform & 15)) & 3
+        chain, c, walked = self.chain, self.vertex[self.chain, at_a], []
         for hop in range(3):
             slot = self._slot_at(c, uniform, STIRS[hop])
             c = torch.where(hop < length, self.vertex[chain, self.partner[chain, slot]], c)
             walked.append(torch.where(hop < length, slot, -1))
-        far = _pick(uniform, STIRS[3], self.num_slots)
-        if slots.members is not None and slots.first_member is not None and len(slots.members):
-            first, stop = (slots.first_member[self.family[chain, at_a] + k].long() for k in (0, 1))
-            far = slots.members[first + _pick(uniform, STIRS[3], stop - first)] * (
-                self.num_slots > 0
-            )
-        return torch.where(length > 0, self._slot_at(c, uniform, STIRS[3]), far), torch.stack(
-            walked, 1
-        )
+        near, far = self._slot_at(c, uniform, STIRS[3]), self._far_slot(at_a, uniform)
+        return torch.where(length > 0, near, far), torch.stack(walked, dim=1)
+
+    def _far_slot(self, at_a: Tensor, uniform: Tensor) -> Tensor:
+        """Any slot of the same family."""
+        members, first_member = self.rule.slots.members, self.rule.slots.first_member
+        if members is None or first_member is None or len(members) == 0:
+            return _pick(uniform, STIRS[3], self.num_slots)
+        family = self.family[self.chain, at_a]
+        first, stop = first_member[family].long(), first_member[family + 1].long()
+        return members[first + _pick(uniform, STIRS[3], stop - first)] * (self.num_slots > 0)
 
     def _slot_at(self, v: Tensor, uniform: Tensor, stir: int) -> Tensor:
         return self.first[self.chain, v] + _pick(uniform, stir, self.degree[self.chain, v])
@@ -161,20 +179,9 @@ class SwapChains:
         ends = self.end.gather(1, slots)
         self.end.scatter_(1, slots, torch.where(moves[:, None], ends[:, [0, 3, 2, 1]], ends))
 
-    def _unsettled(self) -> Tensor:
-        must_settle = self.rule.spare is not None and self.rule.quotas is None
-        return (self.position >= self.last) & (self.drift[:, TRIANGLES] > 0) & must_settle
-
     def advance(self, stops: Tensor, longest: int, report: Progress) -> None:
         for _ in range(longest):
             self.step(self.position < stops)
             report(1)
-        limit = 2 * self.last + SETTLING_SWEEPS * self.num_slots
-        while (active := self._unsettled() & (self.position < limit)).any():
+        while (active := self.unsettled() & (self.position < self.limit)).any():
             self.step(active)
-
-    def edge_lists(self) -> EdgeLists:
-        vertices = self.vertex.masked_fill(self._unsettled()[:, None], UNSETTLED)
-        order = self.end.masked_fill(~self.is_slot, FREE).argsort(1)
-        pairs = vertices.gather(1, order)[self.is_slot].view(-1, 2).int()
-        return EdgeLists(self.sizes, offsets_of(self.num_slots // 2), pairs)

@@ -8,6 +8,10 @@ The word's high half picks the slot at a. The low half's last four bits pick the
 walk; times each of ``STIRS``, it picks the three hops and then the slot at c. The same word undoes
 the swap, so the chain is uniform on what it reaches.
 
+A fifth vertex m gains (A[a, m] - A[c, m]) (A[d, m] - A[b, m]) triangles by the swap. The kernels
+sum that over all m, and count common neighbours, in the graph before it. An edge a-c or b-d then
+seems to close a triangle with each new edge, and so is taken off again.
+
 Stored datasets are resumed with the constants here, so they must never change.
 """
 
@@ -30,6 +34,7 @@ __all__ = [
     "NEAR",
     "SETTLING_SWEEPS",
     "STIRS",
+    "SUMS",
     "TRIANGLES",
     "UNSETTLED",
     "SwapRule",
@@ -39,8 +44,10 @@ __all__ = [
 STIRS = tuple(pow(0x915F77F5, power, 2**32) for power in (1, 2, 3, 4))
 SETTLING_SWEEPS = 16  # a chain has these to settle in, and as many steps as it took
 UNSETTLED = -1  # in place of each vertex of a graph that kept some spare triangles
-TRIANGLES, CLUSTERING, DEGREE_PRODUCTS, FOUR_CYCLES = range(4)  # the sums whose drift is bounded
+SUMS = 4  # whose drift is bounded
+TRIANGLES, CLUSTERING, DEGREE_PRODUCTS, FOUR_CYCLES = range(SUMS)
 FREE = 2**62  # a bound that is never reached
+_MOST_PACKED = 8192  # vertices on a GPU, where a step reads four whole rows
 
 
 def _walks(*shares: int) -> int:
@@ -68,11 +75,15 @@ class SwapRule(ConservingRule):
     positions: Tensor | None = None  # int64 [N, D], of each vertex
     bins: Tensor | None = None  # int64 [G, K]: the longest squared length in each, rising
 
-    folder = "swap"
+    folder, kernel_state = "swap", "gpu"
+
+    @property
+    def settles(self) -> bool:
+        return self.spare is not None and self.quotas is None
 
     def bounds(self, count: int) -> Tensor:
-        """int64 [G, 2, 4], on the CPU: the least and the most that each sum may drift."""
-        bounds = torch.tensor([[-FREE], [FREE]]).repeat(count, 1, 4)
+        """int64 [G, 2, SUMS], on the CPU: the least and the most that each sum may drift."""
+        bounds = torch.tensor([[-FREE], [FREE]]).repeat(count, 1, SUMS)
         if self.triangles:
             bounds[:, 0, TRIANGLES] = 0
             bounds[:, 1, TRIANGLES] = 0 if self.spare is None else self.spare.cpu()
@@ -84,4 +95,10 @@ class SwapRule(ConservingRule):
         return bounds
 
     def obstacle(self, engine: str, chains: Chains) -> str | None:
-        return "the Triton engine has no kernel for the swap" if engine == "triton" else None
+        if engine != "triton":
+            return None
+        if (n := chains.starts.num_nodes) > _MOST_PACKED:
+            return f"the Triton engine swaps in up to {_MOST_PACKED:,} vertices, not {n:,}"
+        if any(each is not None for each in (self.cycles, self.bins, self.forbidden, self.quotas)):
+            return "the Triton engine does not keep four-cycles, lengths or forbidden pairs"
+        return None

@@ -71,7 +71,7 @@ def swap_length(edges: int, run_pilots: Pilots) -> int:
     for at, mark in enumerate(marks[1:-1], 1):
         if _SWAP_LEVEL * (sum(kept[at - 1 : at + 2]) - final) <= 3 * pilots * edges - final:
             # Overlap is the first thing to level off, and on a tiny graph it is mostly noise.
-            return max(mark, 10 * sweep + 2**13)
+            return max(mark, 10 * sweep, 2**12)
     return horizon
 
 
