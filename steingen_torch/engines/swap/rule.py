@@ -56,7 +56,7 @@ def _walks(*shares: int) -> int:
     return sum(length << 2 * place for place, length in enumerate(lengths))
 
 
-FAR, MIXED, NEAR = _walks(16), _walks(4, 4, 4, 4), _walks(0, 5, 6, 5)
+FAR, MIXED, NEAR = _walks(16), _walks(7, 1, 7, 1), _walks(0, 2, 13, 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,6 @@ _STAGES = ((20, 4096, 1), (256, 320, 2))  # sweeps; edges in all pilots; a margi
 _RUNGS = [first << octave for octave in range(8) for first in (4, 5, 6, 7)]  # in quarter sweeps
 _LEVEL = 40  # the overlap is level once all but one part in this many of its fall is done
 _NOTHING_LEFT = 25  # or once one edge in this many remains
-_SWAP_SWEEPS, _SWAP_STEPS, _SWAP_LEVEL = 256, 2**23, 30
 
 
 def longest(num_nodes: int, edges: int) -> int:
@@ -58,21 +57,23 @@ def _level_at(kept: np.ndarray, marks: list[int], total: int) -> int | None:
 
 
 def swap_length(edges: int, run_pilots: Pilots) -> int:
-    """Until all but a small part of the fall in overlap that 256 sweeps would bring is done."""
+    """A horizon that shrinks as the graph grows, or less if the overlap is level half way there."""
     if edges == 0:
         return 0
     sweep = 2 * edges
-    horizon = min(_SWAP_SWEEPS * sweep, _SWAP_STEPS)
+    horizon = min(192 * sweep, max(64 * sweep, 2**19), 2**23)
     if horizon < 32 * sweep:  # pilots would cost as much as a sample, and tell little
         return min(max(horizon, 12 * sweep), max(2**27, 4 * sweep))
-    marks, pilots = _marks(edges, horizon), min(-(-2048 // edges), 16)
+    marks, pilots = _marks(edges, horizon), min(-(-2048 // edges), 32)
     kept = run_pilots(pilots, marks).tolist()
-    final = sum(kept[-3:])
+    final, length = sum(kept[-3:]), horizon
     for at, mark in enumerate(marks[1:-1], 1):
-        if _SWAP_LEVEL * (sum(kept[at - 1 : at + 2]) - final) <= 3 * pilots * edges - final:
-            # Overlap is the first thing to level off, and on a tiny graph it is mostly noise.
-            return max(mark, 10 * sweep, 2**12)
-    return horizon
+        left = sum(kept[at - 1 : at + 2]) - final  # three marks, to smooth the noise
+        if 2 * mark <= horizon and _LEVEL * left <= 3 * pilots * edges - final:
+            length = mark
+            break
+    # Overlap is the first thing to level off, and on a tiny graph it is mostly noise.
+    return max(length, 10 * sweep, 2**12)
 
 
 def _marks(edges: int, horizon: int) -> list[int]:
