@@ -89,6 +89,6 @@ def test_lists_serve_as_rows_do(options, words, monkeypatch):
 def test_a_chain_that_cannot_settle_says_so(monkeypatch):
     monkeypatch.setattr(definition, "SETTLING_SWEEPS", 0)
     monkeypatch.setattr(cpu, "SETTLING_SWEEPS", 0)
-    rule, chains = task([20] * 6, "bands spare", 30)
+    rule, chains = task([30] * 6, "bands spare", 60)
     assert_agree(rule, chains)
     assert 0 < (run_chains(rule, chains, CPU).pairs == UNSETTLED).float().mean() < 1 / 3

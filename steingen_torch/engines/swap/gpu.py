@@ -28,8 +28,6 @@ class Variant(NamedTuple):
     counts: bool
     banded: bool
 
-    grouped = False  # the probe's slots hold its groups
-
     @classmethod
     def of(cls, rule: SwapRule, n: int) -> "Variant":
         banded, families = rule.slack is not None, rule.slots.family is not None
@@ -38,6 +36,10 @@ class Variant(NamedTuple):
     @property
     def size(self) -> int:
         return 41 if self.one_word else 100
+
+    @property
+    def grouped(self) -> bool:
+        return False  # the probe's slots hold its groups
 
     def probe(self, chains: Chains) -> SwapRule:
         starts = chains.starts.to("cpu")

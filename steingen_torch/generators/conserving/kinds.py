@@ -16,7 +16,7 @@ from steingen_torch.graphs.groups import EDGES, crossed, group_numbers
 from steingen_torch.graphs.pairs import plain_tensor
 from steingen_torch.io.inputs import is_collection
 
-__all__ = ["declared_kinds", "edge_labels", "negative_ends", "weights_of"]
+__all__ = ["declared_ends", "declared_kinds", "edge_labels", "weights_of"]
 
 
 def _weights(columns: Mapping[str, Any]) -> Tensor | None:
@@ -47,7 +47,7 @@ def declared_kinds(columns: Mapping[str, Any], count: int) -> list[Tensor]:
     return [labels.cpu().long() for labels in kinds]
 
 
-def negative_ends(graphs: list[Graph]) -> Tensor | None:
+def declared_ends(graphs: list[Graph]) -> Tensor | None:
     """int64 [M, 2]: a number for the sign and the type of each end, if any graph has those."""
     each = [declared_kinds(graph.edge_attributes or {}, 2 * graph.num_edges) for graph in graphs]
     if not any(each):

@@ -13,7 +13,7 @@ from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.swap.rule import FAR, FREE, MIXED, NEAR, UNSETTLED, SwapRule
 from steingen_torch.engines.swap.slots import lay_out
 from steingen_torch.generators.conserving.bands import band_slack
-from steingen_torch.generators.conserving.kinds import negative_ends
+from steingen_torch.generators.conserving.kinds import declared_ends
 from steingen_torch.generators.conserving.length import Pilots, swap_length
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.strengths import Arcs, deal
@@ -39,7 +39,7 @@ class SwapSampler(ConservingSampler):
     def kinds(self) -> list[Tensor]:
         """Each [M, 2]: a labeling of the ends, in which every vertex keeps its degrees."""
         roles, labels = self.constraints().get("roles"), self.parameters.get("edge_groups")
-        return [each for each in (roles, negative_ends(self.observed), labels) if each is not None]
+        return [each for each in (roles, declared_ends(self.observed), labels) if each is not None]
 
     @cached_property
     def rule(self) -> SwapRule:
