@@ -5,20 +5,21 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import torch
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
-from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph, drawing, e2st
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, threads
+from steingen_torch.benchmarks.workloads import (
+    as_igraph,
+    as_networkit,
+    clustered_graph,
+    given_graphs,
+)
 from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
 from steingen_torch.generators.conserved import ConservedSteinGen
-from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.io.inputs import as_graphs
-from steingen_torch.io.read import read_graph
 from steingen_torch.workflows.report import evaluate
 
 __all__ = ["run"]
@@ -55,19 +56,16 @@ def _rewired(graph: Graph, count: int) -> list[Any]:
 def _lfr(graph: Graph, count: int) -> list[Any]:
     import networkit
 
-    networkit.setNumberOfThreads(1)
-    networkit.setSeed(0, False)
-    observed = networkit.Graph(graph.num_nodes)
-    for u, v in graph.pairs.tolist():
-        observed.addEdge(u, v)
-    fitted = networkit.generators.LFRGenerator.fit(observed)
+    fitted = networkit.generators.LFRGenerator.fit(as_networkit(graph))
     return [_as_data(graph, list(fitted.generate().iterEdges())) for _ in range(count)]
 
 
 def _quality(name: str, graph: Graph, count: int) -> list[Row]:
-    makers: dict[str, Callable[[Graph, int], list[Any]]] = {"conserved": _conserved}
-    if not graph.directed:
-        makers["with communities"] = partial(_conserved, communities=True)
+    makers: dict[str, Callable[[Graph, int], list[Any]]] = {
+        "swap": partial(_conserved, keep="degrees"),
+        "swap, components, communities": partial(_conserved, keep="components", communities=True),
+        "shift": _conserved,
+    }
     if find_spec("igraph"):
         makers["igraph rewire"] = _rewired
     if find_spec("networkit") and not graph.directed:
@@ -91,31 +89,11 @@ def _quality(name: str, graph: Graph, count: int) -> list[Row]:
     return rows
 
 
-def _speed(settings: Settings) -> list[Row]:
-    graph, count = e2st(50)[1], settings.scaled(2000)
-    calls = {kind.__name__: drawing(kind(graph), count) for kind in (ConservedSteinGen, SteinGen)}
-    if find_spec("igraph"):
-        peer = as_igraph(graph)
-        calls["igraph rewire"] = lambda: [peer.rewire(10 * graph.num_edges) for _ in range(count)]
-    with threads(1):
-        seconds = race(calls, settings.scaled(5))
-    own = seconds["ConservedSteinGen"]
-    return [
-        {"method": name, "us_per_sample": 1e6 * each / count, "ratio": each / own}
-        for name, each in seconds.items()
-    ]
-
-
-def _read(path: str) -> Graph:
-    data = read_graph(path, directed=".directed." in PurePath(path).name)
-    return as_graphs(data, keep=True)[0]
-
-
 def run(settings: Settings) -> Tables:
-    yield "One core, n = 50, the default length or 10 E trials", _speed(settings)
-    graphs = {PurePath(path).name.partition(".")[0]: _read(path) for path in settings.graphs}
-    graphs = graphs or {"clustered": clustered_graph(100 if settings.quick else 3000)}
-    _conserved(clustered_graph(600), 1, communities=True)  # loads the kernels and the libraries
+    size = 100 if settings.quick else 3000
+    graphs = given_graphs(settings) or {"clustered": clustered_graph(size)}
+    for keep in (None, "degrees"):  # loads the kernels and the libraries
+        _conserved(clustered_graph(600), 1, keep=keep, communities=True)
     yield (
         "One core, with set-up: the mean errors of three samples",
         [row for name, graph in graphs.items() for row in _quality(name, graph, 3)],

@@ -6,6 +6,7 @@ from steingen_torch.benchmarks.measure import Row, Settings, Tables, peak_megaby
 from steingen_torch.benchmarks.workloads import e2st
 from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.generators.steingen import SteinGen
+from steingen_torch.io.inputs import as_observed
 
 __all__ = ["run"]
 
@@ -18,11 +19,13 @@ def run(settings: Settings) -> Tables:
     batches = settings.batches or (
         (1, 8) if settings.quick else (1024, 32768) if on_gpu else (1, 64, 1024)
     )
+    sizes = settings.sizes or ((20,) if settings.quick else (20, 50, 100))
+    graphs = [*map(as_observed, settings.graphs)] or [e2st(n)[1] for n in sizes]
     rows: list[Row] = []
     for engine in engines:
         device = resolve_device(settings.device, engine)
-        for n in settings.sizes or ((20,) if settings.quick else (20, 50, 100)):
-            generator = SteinGen(e2st(n)[1])
+        for graph in graphs:
+            generator, n = SteinGen(graph), graph.num_nodes
             full = generator.default_steps
             steps = (
                 min(settings.scaled(_TORCH_STEPS * (5 if on_gpu else 1)), full)

@@ -1,6 +1,5 @@
 """Full-length samples of large graphs on one core, beside ergmx."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import PurePath
@@ -9,9 +8,7 @@ from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_proc
 from steingen_torch.benchmarks.workloads import drawing, ergmx_chain, has_ergmx, random_graph
 from steingen_torch.generators.anchored import AnchoredSteinGen
 from steingen_torch.generators.core.glauber import GlauberGenerator, default_steps
-from steingen_torch.generators.ergm import ERGM
 from steingen_torch.generators.steingen import SteinGen
-from steingen_torch.graphs.edge_lists import num_pairs
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.inputs import as_observed
 
@@ -34,9 +31,7 @@ def _rows(name: str, graph: Graph, settings: Settings) -> list[Row]:
         calls[label] = drawing(generator, count)
     proposals = settings.scaled(5_000_000)
     if has_ergmx():
-        # This model keeps the density; ergmx computes all three change statistics regardless.
-        odds = (graph.num_edges + 0.5) / (num_pairs(n) - graph.num_edges + 0.5)
-        chain = ergmx_chain(graph, ERGM(n, math.log(odds)))
+        chain = ergmx_chain(graph)
         calls |= {"ergmx": partial(chain, burnin=proposals), "set-up": partial(chain, burnin=1)}
     seconds = race(calls, count, warm_up=False)
     rows: list[Row] = []

@@ -1,5 +1,6 @@
 """Timing and memory. Rivals take turns within one run, so that a busy machine slows both."""
 
+import hashlib
 import os
 import platform
 import statistics
@@ -9,8 +10,10 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +33,7 @@ __all__ = [
     "race",
     "show_table",
     "threads",
+    "two_threads",
 ]
 
 Row = dict[str, Any]
@@ -46,6 +50,7 @@ class Settings:
     data: Path | None
     plot: Path | None
     quick: bool
+    has_device: bool = False  # whether the user named one
 
     def scaled(self, full: int) -> int:
         return max(full // 100, 1) if self.quick else full
@@ -101,6 +106,25 @@ def race(
                 _finish()
                 times[name].append(time.perf_counter() - started)
     return {name: statistics.median(seconds[warm_up:]) for name, seconds in times.items()}
+
+
+def two_threads(sample: Callable[[], object], settings: Settings) -> list[Row]:
+    """With a reference that shares no data and no serial part, for what the machine allows."""
+    data = bytes(2**20)
+
+    def sample_on(count: int) -> None:
+        with threads(count):
+            sample()
+
+    def hash_on(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: hashlib.sha512(data), range(settings.scaled(400))))
+
+    calls = {"sampling": sample_on, "hashing, for reference": hash_on}
+    rivals = {f"{name} {k}": partial(call, k) for name, call in calls.items() for k in (1, 2)}
+    seconds = race(rivals, settings.scaled(11))
+    ratios = {name: seconds[f"{name} 1"] / seconds[f"{name} 2"] for name in calls}
+    return [{"comparison": f"two threads: {name}", "ratio": x} for name, x in ratios.items()]
 
 
 def _highest_resident(process: psutil.Process, finished: Callable[[], bool]) -> int:

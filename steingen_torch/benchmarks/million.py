@@ -9,11 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race, threads
-from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph, drawing
+from steingen_torch.benchmarks.workloads import (
+    as_igraph,
+    classical,
+    clustered_graph,
+    drawing,
+    given_graphs,
+)
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.graphs.edge_lists import shared_edges
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.graphs.measures.census import census
 from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["run"]
@@ -29,86 +34,61 @@ print(time.perf_counter() - started)
 """
 
 
-def _steps(graph: Graph) -> Row:
-    generator, sweep = ConservedSteinGen(graph), 2 * graph.num_edges
-    calls: dict[str, Callable[[], object]] = {
-        "set-up": drawing(generator, 1, 0),
-        "sweep": drawing(generator, 1, sweep),
+def _steps(graph: Graph, settings: Settings) -> list[Row]:
+    """Over two sweeps, less the set-up of a call."""
+    generators = {
+        "swap, degrees alone": classical(graph),
+        "swap": ConservedSteinGen(graph, keep="degrees"),
+        "shift": ConservedSteinGen(graph),
     }
-    calls["set-up"]()
+    steps = 4 * graph.num_edges
+    calls: dict[str, Callable[[], object]] = {}
+    for name, generator in generators.items():
+        calls |= {name: drawing(generator, 1, steps), f"{name} set-up": drawing(generator, 1, 0)}
+        calls[f"{name} set-up"]()
     if find_spec("igraph"):
-        peer = as_igraph(graph)
-        calls |= {"igraph's set-up": partial(peer.rewire, 1), "igraph": partial(peer.rewire, sweep)}
+        rewire = as_igraph(graph).rewire
+        calls |= {"igraph": partial(rewire, steps), "igraph set-up": partial(rewire, 1)}
     with threads(1):
-        seconds = race(calls, 3, warm_up=False)
-    counted, own = census(graph.edge_lists()), seconds["sweep"] - seconds["set-up"]
-    row: Row = {
-        "vertices": graph.num_nodes,
-        "edges": graph.num_edges,
-        "largest_hub": counted.degrees.max(),
-    }
-    row |= {
-        "clustering": counted.clustering()[0],
-        "s_per_sweep": own,
-        "ns_per_step": 1e9 * own / sweep,
-    }
-    if "igraph" in seconds:
-        row["igraph_ns_per_trial"] = 1e9 * (seconds["igraph"] - seconds["igraph's set-up"]) / sweep
-    return {key: float(value) for key, value in row.items()}
-
-
-def _commands(graph: Graph, folder: Path, libraries: dict[str, float]) -> Row:
-    path, out = str(folder / "edges.txt"), folder / str(graph.num_nodes)
-    np.savetxt(path, graph.pairs.numpy(), "%d")
-    _, read_peak, (read_seconds,) = in_new_process(_READ.format(path))
-    size, row = Path(path).stat().st_size / 1e6, dict[str, float]()
-    row |= {"vertices": graph.num_nodes, "file_MB": size, "read_s": float(read_seconds)}
-    row["read_MB_per_file_MB"] = max(read_peak - libraries["read"], 0) / size
-    job = [
-        "generate",
-        path,
-        "--method=conserved",
-        "--seed=0",
-        "--quiet",
-        "--device=cpu",
-        f"--out={out}",
+        seconds = race(calls, settings.scaled(3), warm_up=False)
+    return [
+        {"vertices": graph.num_nodes, "method": name, "set-up_s": seconds[f"{name} set-up"]}
+        | {"ns_per_step": 1e9 * max(each - seconds[f"{name} set-up"], 0) / steps}
+        for name, each in seconds.items()
+        if not name.endswith("set-up")
     ]
-    row["generate_s"], row["generate_MB"], _ = in_new_process(
-        _COMMAND.format([*job, "--samples=1"])
-    )
-    row["above_libraries_MB"] = max(row["generate_MB"] - libraries["generate"], 0)
-    stored = StoredSamples(out)
-    row["sweeps"] = (stored.manifest.steps or 0) / (2 * graph.num_edges)
-    row["overlap"] = float(shared_edges(stored.read([0]), graph.edge_lists())) / graph.num_edges
-    in_new_process(_COMMAND.format([*job, "--samples=2"]))
-    row["evaluate_s"], row["evaluate_MB"], _ = in_new_process(
-        _COMMAND.format(["evaluate", str(out), "--no-test"])
-    )
-    return row
+
+
+def _commands(graph: Graph, folder: Path, libraries_megabytes: float) -> Tables:
+    path, title = str(folder / "edges.txt"), f"New processes, {graph.num_nodes:,} vertices"
+    np.savetxt(path, graph.pairs.numpy(), "%d")
+    _, peak, (seconds,) = in_new_process(_READ.format(path))
+    size = Path(path).stat().st_size / 1e6
+    row: Row = {"file_MB": size, "seconds": float(seconds)}
+    yield f"{title}: read_graph", [row | {"MB_per_file_MB": (peak - libraries_megabytes) / size}]
+    rows = []
+    for name, option in (("shift", "--method=conserved"), ("swap", "--keep=degrees")):
+        out = folder / f"{name}-{graph.num_nodes}"
+        job = ["generate", path, option, "--seed=0", "--quiet", "--device=cpu", f"--out={out}"]
+        row = {"command": f"generate one sample: {name}"}
+        row["seconds"], row["peak_MB"], _ = in_new_process(_COMMAND.format([*job, "--samples=1"]))
+        stored = StoredSamples(out)
+        row["sweeps"] = (stored.manifest.steps or 0) / (2 * graph.num_edges)
+        row["overlap"] = float(shared_edges(stored.read([0]), graph.edge_lists())) / graph.num_edges
+        rows.append(row)
+    row = {"command": "evaluate it"}
+    command = _COMMAND.format(["evaluate", str(out), "--no-test"])
+    row["seconds"], row["peak_MB"], _ = in_new_process(command)
+    yield f"{title}: the commands", [*rows, row]
 
 
 def run(settings: Settings) -> Tables:
-    graphs = [
-        clustered_graph(n) for n in settings.sizes or ((600,) if settings.quick else (10**5, 10**6))
-    ]
-    yield (
-        "One core: a step of the conserving rule, beside a trial of igraph's rewire",
-        list(map(_steps, graphs)),
-    )
-    if settings.quick:
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        tiny = [
-            "generate",
-            "karate",
-            "--method=conserved",
-            "--samples=1",
-            "--quiet",
-            f"--out={folder}/tiny",
-        ]
-        libraries = {
-            "read": in_new_process(_READ.format("karate"))[1],
-            "generate": in_new_process(_COMMAND.format(tiny))[1],
-        }
-        rows = [_commands(graph, Path(folder), libraries) for graph in graphs]
-    yield "New processes: read_graph, generate for one sample, and evaluate for two", rows
+    sizes = settings.sizes or ((600,) if settings.quick else (10**5, 10**6))
+    graphs = list(given_graphs(settings).values()) or list(map(clustered_graph, sizes))
+    rows = [row for graph in graphs for row in _steps(graph, settings)]
+    yield "One core: a step, beside a trial of igraph's rewire", rows
+    if not settings.quick:
+        libraries = in_new_process(_READ.format("karate"))[1]
+        with tempfile.TemporaryDirectory() as folder:
+            for graph in graphs:
+                yield from _commands(graph, Path(folder), libraries)

@@ -3,15 +3,13 @@
 import random
 from functools import partial
 from importlib.util import find_spec
-from pathlib import PurePath
 
 import numpy as np
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
-from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph
+from steingen_torch.benchmarks.workloads import as_igraph, clustered_graph, given_graphs
 from steingen_torch.evaluation.conditional import conditional_test
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.io.inputs import as_graph
 
 __all__ = ["run"]
 
@@ -45,10 +43,7 @@ def _compare(graph: Graph, count: int) -> list[Row]:
 
 
 def run(settings: Settings) -> Tables:
-    graphs = {PurePath(path).name.partition(".")[0]: as_graph(path) for path in settings.graphs}
-    graphs, count = (
-        graphs or {"clustered": clustered_graph(settings.scaled(2500))},
-        settings.scaled(999),
-    )
+    graphs = given_graphs(settings) or {"clustered": clustered_graph(settings.scaled(2500))}
+    count = settings.scaled(999)
     rows = [{"graph": name} | row for name, each in graphs.items() for row in _compare(each, count)]
     yield f"{count} nulls of the triangles on one core; igraph makes 10 E trials for each", rows

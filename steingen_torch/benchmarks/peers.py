@@ -1,16 +1,14 @@
 """The CPU engines at n = 50, against ergmx, on two threads, and against recounting."""
 
-import hashlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads
-from steingen_torch.benchmarks.workloads import e2st, ergmx_chain, has_ergmx
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, race, threads, two_threads
+from steingen_torch.benchmarks.workloads import e2st, ergmx_chain, has_ergmx, sampling
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains, FixedTable, LiveTable, RecountedTable
 from steingen_torch.engines.runtime.batches import run_dense
@@ -43,10 +41,8 @@ def run(settings: Settings) -> Tables:
     title = "One core, n = 50, E2ST" + ("" if has_ergmx() else " (the `bench` extra adds ergmx)")
     with threads(1):
         yield title, _one_core(settings, generators, model, graph)
-    yield (
-        "Speed-ups at n = 50",
-        [*_two_threads(settings, generators["SteinGen"]), *_recounting(settings, graph)],
-    )
+    threaded = two_threads(sampling(generators["SteinGen"], settings.scaled(4000)), settings)
+    yield "Speed-ups at n = 50", [*threaded, *_recounting(settings, graph)]
 
 
 def _one_core(
@@ -106,32 +102,6 @@ def _forgetting_steps(overlaps: np.ndarray) -> int:
     """Until the share of the start's edges has fallen nine tenths of the way to its final level."""
     final = overlaps[-len(overlaps) // 10 :].mean()
     return int(_MARKS[np.argmax(overlaps <= final + 0.1 * (1 - final))])
-
-
-def _two_threads(settings: Settings, generator: GlauberGenerator) -> list[Row]:
-    """With a reference that shares no data and no serial part, for what the machine allows."""
-    chains, data = settings.scaled(4000), bytes(2**20)
-
-    def sample(count: int) -> None:
-        with threads(count):
-            generator.sample(chains, seed=0, device="cpu")
-
-    def hash_data(count: int) -> None:
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda _: hashlib.sha512(data), range(chains // 10)))
-
-    calls = {"numba": sample, "hashing, for reference": hash_data}
-    rivals = {
-        f"{name} {count}": partial(call, count) for name, call in calls.items() for count in (1, 2)
-    }
-    seconds = race(rivals, settings.scaled(11))
-    return [
-        {
-            "comparison": f"two threads against one: {name}",
-            "ratio": seconds[f"{name} 1"] / seconds[f"{name} 2"],
-        }
-        for name in calls
-    ]
 
 
 def _without_looking_ahead(state: Any, *arguments: Any) -> None:

@@ -1,30 +1,59 @@
-"""The graphs that the benchmarks run on, and ergmx as the peer."""
+"""The graphs that the benchmarks run on, the calls that they time, and the peers."""
 
+import math
 import os
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
+from steingen_torch.benchmarks.measure import Settings
+from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.sampler import sampler_of
 from steingen_torch.generators.ergm import ERGM
 from steingen_torch.graphs.convert.outputs import listed_edges
+from steingen_torch.graphs.devices import CPU
+from steingen_torch.graphs.edge_lists import num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph, simplify
-from steingen_torch.io.inputs import as_graph
+from steingen_torch.io.inputs import as_graph, as_graphs
+from steingen_torch.io.read import read_graph
 from steingen_torch.native.jit import Array, kernel
 
 __all__ = [
     "as_igraph",
+    "as_networkit",
+    "classical",
     "clustered_graph",
     "drawing",
     "e2st",
     "ergmx_chain",
+    "given_graphs",
     "has_ergmx",
+    "overlap_of",
     "random_graph",
+    "repeated",
+    "rewirers",
+    "sampling",
 ]
+
+_DENSE_UP_TO = 512  # vertices
+
+
+def given_graphs(settings: Settings) -> dict[str, Graph]:
+    """By name, with weights, and with the vertex table NAME.attributes.tsv if it lies beside."""
+    graphs = {}
+    for given in settings.graphs:
+        name = (path := Path(given)).name.partition(".")[0]
+        table = path.with_name(f"{name}.attributes.tsv")
+        options: dict[str, Any] = {"vertices": table} if table.exists() else {}
+        options |= {"directed": ".directed." in path.name, "weights": True} if path.exists() else {}
+        graphs[name] = as_graphs(read_graph(given, **options), keep=True)[0]
+    return graphs
 
 
 def e2st(n: int) -> tuple[ERGM, Graph]:
@@ -71,6 +100,55 @@ def as_igraph(graph: Graph) -> Any:
     return igraph.Graph(graph.num_nodes, listed_edges(graph.edge_lists(), None)[1], graph.directed)
 
 
+def as_networkit(graph: Graph) -> Any:
+    """It also seeds NetworKit, and gives it one thread."""
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    networkit.setSeed(0, False)
+    peer = networkit.Graph(graph.num_nodes, directed=graph.directed)
+    for u, v in listed_edges(graph.edge_lists(), None)[1]:
+        peer.addEdge(u, v)
+    return peer
+
+
+def rewirers(graph: Graph, trials: int) -> dict[str, Callable[[], object]]:
+    """The double edge swaps of the installed peers. They work in place, and return no graph."""
+    calls = {}
+    if find_spec("igraph"):
+        calls["igraph"] = partial(as_igraph(graph).rewire, trials)
+    if find_spec("networkit"):
+        from networkit.randomization import EdgeSwitching
+
+        switching = EdgeSwitching(as_networkit(graph), trials / graph.num_edges, False)
+        calls["NetworKit"] = partial(switching.run)
+    return dict(calls)
+
+
+def classical(graph: Graph) -> ConservedSteinGen:
+    """What the peers' rewiring does: it keeps each vertex's degree, and nothing else."""
+    bare = Graph(graph.num_nodes, graph.pairs, roles=graph.roles)
+    return ConservedSteinGen(bare, "E2S", tolerance=None, keep="degrees")
+
+
+def repeated(call: Callable[[], object], count: int) -> Callable[[], object]:
+    return lambda: [call() for _ in range(count)]
+
+
+def sampling(
+    generator: Generator, count: int, steps: int | None = None, device: torch.device = CPU
+) -> Callable[[], object]:
+    """The public call that suits the graph's size."""
+    draw = generator.sample if generator.num_nodes <= _DENSE_UP_TO else generator.sample_pyg
+    return partial(draw, count, seed=0, steps=steps, device=device)
+
+
+def overlap_of(generator: Generator, count: int, steps: int | None = None) -> float:
+    sampler = sampler_of(generator)
+    graphs = sampler.draw(torch.arange(count), sampler.plan(0, steps, CPU))
+    return int(shared_edges(graphs, sampler.observed[0].edge_lists()).sum()) / len(graphs.pairs)
+
+
 def drawing(generator: Generator, count: int, steps: int | None = None) -> Callable[[], object]:
     """A call that samples on the CPU as a dataset does: to edge lists, with no dense matrix."""
     sampler = sampler_of(generator)
@@ -81,11 +159,14 @@ def has_ergmx() -> bool:
     return bool(find_spec("ergmx") and find_spec("igraph"))
 
 
-def ergmx_chain(graph: Graph, model: ERGM) -> Callable[..., Any]:
+def ergmx_chain(graph: Graph, model: ERGM | None = None) -> Callable[..., Any]:
     """One Metropolis chain on one core, from ``graph``; the call takes ergmx's own options."""
     os.environ["RAYON_NUM_THREADS"] = "1"
     import ergmx
 
+    if model is None:  # one that keeps the density; ergmx computes all three changes regardless
+        odds = (graph.num_edges + 0.5) / (num_pairs(graph.num_nodes) - graph.num_edges + 0.5)
+        model = ERGM(graph.num_nodes, math.log(odds))
     start = as_igraph(graph)
     coefficients = [model.edges, model.two_stars, model.triangles]
     defaults: dict[str, Any] = {"nsim": 1, "interval": 1, "triadic_weight": 0, "seed": 0}

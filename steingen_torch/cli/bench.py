@@ -9,10 +9,12 @@ import click
 
 from steingen_torch import benchmarks
 from steingen_torch.cli.options import device_option, json_option
+from steingen_torch.errors import SteinGenError
 
 __all__ = ["bench"]
 
 _NOT_SUITES = ("measure", "workloads")
+_WITH_GRAPH = ("overview", "swap", "conserved", "nulls", "engines", "large", "million", "augment")
 SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name not in _NOT_SUITES]
 
 
@@ -47,13 +49,13 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     "graphs",
     multiple=True,
     metavar="GRAPH",
-    help="For large, conserved and augment; may be repeated. To conserved, a file named "
-    "NAME.directed.SUFFIX is directed.  [default: a random one]",
+    help="May be repeated; a suite that cannot use it refuses it. A file named "
+    "NAME.directed.SUFFIX is directed, and NAME.attributes.tsv beside it is its vertex table.",
 )
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="For augment: a folder with tu/PROTEINS and planetoid/Cora.  "
+    help="For augment and enlarged: a folder with tu/PROTEINS and planetoid/Cora.  "
     "[default: random graphs of their sizes]",
 )
 @click.option(
@@ -72,34 +74,44 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
 def bench(
     suites: tuple[str, ...], as_json: bool, out: Path | None, device: str | None, **given: Any
 ) -> None:
-    """Measure speed and memory. The default suites are engines and peers.
+    """Measure speed and memory. The default suite is overview, which takes under a minute.
 
     \b
-    engines  graphs and steps a second, and peak memory, by engine, n and batch size
-    peers    one core beside ergmx; threads; recounting; time to forget the start
-    gkss     the exact statistic beside GraKeL's Gram matrix
-    augment  the transforms beside a training step
-    large    full-length samples of large graphs, beside ergmx
-    scaling  time and memory against n and density
-    dataset  writing and reading a million graphs
-    writing  the writer alone, and a million conserved samples
-    reading  graph files of 100,000 and a million edges
+    overview   graphs a second on each device, beside the peers
+    swap       beside igraph, NetworKit, the shift and netneurotools; threads
     conserved  ConservedSteinGen's quality and time, beside rewiring and LFR
-    million  a million vertices: a step, reading, generate and evaluate
-    startup  a new process's time for a small job
+    nulls      a null test beside igraph
+    enlarged   a dataset at 10 and 100 times its size, beside LFR
+    augment    the transforms beside a training step
+    million    a million vertices: a step, reading, generate and evaluate
+    engines    SteinGen's speed and peak memory, by engine, n and batch size
+    peers      SteinGen beside ergmx; threads; recounting; time to forget the start
+    large      SteinGen's full-length samples of large graphs, beside ergmx
+    scaling    SteinGen's time and memory against n and density
+    gkss       the exact statistic beside GraKeL's Gram matrix
+    dataset    writing and reading a million graphs
+    writing    the writer alone, and a million conserved samples
+    reading    graph files of 100,000 and a million edges
+    startup    a new process's time for a small job
 
     The peers come with the `bench` extra, and are left out without it.
     """
+    if given["graphs"] and (others := [suite for suite in suites if suite not in _WITH_GRAPH]):
+        raise SteinGenError(
+            f"the suite {others[0]} makes its own graphs; --graph is for {', '.join(_WITH_GRAPH)}"
+        )
+    if given["graphs"] and given["sizes"]:
+        raise SteinGenError("--vertices is the size of a random graph; give it or --graph")
     from importlib import import_module
 
     from steingen_torch.benchmarks.measure import Settings, hardware, show_table
     from steingen_torch.engines.dispatch import resolve_device
 
-    settings = Settings(device=resolve_device(device), **given)
+    settings = Settings(device=resolve_device(device), has_device=device is not None, **given)
     results: dict[str, Any] = {"hardware": hardware(settings.device), "tables": {}}
     if not as_json:
         click.echo(", ".join(f"{key}: {value}" for key, value in results["hardware"].items()))
-    for suite in suites or ("engines", "peers"):
+    for suite in suites or ("overview",):
         for title, rows in import_module(f"steingen_torch.benchmarks.{suite}").run(settings):
             results["tables"][title] = rows
             if not as_json:

@@ -17,7 +17,9 @@ import pytest
         ("dataset", 2),
         ("million", 1),
         ("writing", 1),
-        ("conserved", 2),
+        ("conserved", 1),
+        ("overview", 1),
+        ("swap", 3),
     ],
 )
 def test_benchmarks_run(suite, tables, steingen, device, tmp_path):
@@ -34,3 +36,12 @@ def test_benchmarks_run(suite, tables, steingen, device, tmp_path):
         if isinstance(value, float)
     ]
     assert len(results) == tables and figures and min(figures) >= 0
+
+
+def test_a_suite_uses_the_graph_or_refuses_it(steingen):
+    status, _, errors = steingen("bench", "overview", "gkss", "--graph", "florentine")
+    assert status == 2 and "gkss makes its own graphs" in errors
+    options = ["--quick", "--json", "--engine", "numba", "--device", "cpu"]
+    output = steingen("bench", "engines", "--graph", "karate", *options)[1]
+    (rows,) = json.loads(output)["tables"].values()
+    assert {row["n"] for row in rows} == {34}
