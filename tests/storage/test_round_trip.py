@@ -218,6 +218,12 @@ def test_a_first_edge_of_words_is_not_taken_for_a_header(steingen):
     ]
 
 
+def test_text_that_looks_like_a_formula_comes_back_as_it_was(steingen):
+    assert exported(steingen, nx.Graph([("@ann", "+44 20", {"note": "=1"})]), "csv", 1)[0] == 0
+    data = sg.read_graph("out/S", weights=True)
+    assert data.vertex_names == ["@ann", "+44 20"] and data.note == ["=1", "=1"]
+
+
 def test_an_accent_in_a_value_marks_the_table_as_utf8(steingen):
     assert exported(steingen, nx.Graph([(0, 1, {"city": "Zürich"})]), "csv", 1) == (0, "")
     assert Path("out/S").read_text("utf-8") == '\ufeffsample,source,target,city\n0,0,1,"Zürich"\n'

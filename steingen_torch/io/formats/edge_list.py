@@ -13,6 +13,7 @@ from steingen_torch.io.parsing.cells import number_column, typed_columns
 from steingen_torch.io.parsing.headers import choose_columns, plain_word, take_header
 from steingen_torch.io.parsing.records import named_entries
 from steingen_torch.io.parsing.rows import Rows
+from steingen_torch.io.spreadsheet import as_cell
 
 __all__ = ["check_declared_count", "declared_direction", "doubts_about", "parse_edge_list"]
 
@@ -29,6 +30,9 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     source, target, weight_column = choose_columns(rows, header, options.columns)
     _check_widths(rows, header, (source, target), strict=options.columns is None)
     check_declared_count(rows.comments, len(rows.fields), rows.lines[-1] if rows.lines else 1)
+    is_exported = (header or [])[:3] == _EXPORTED and (source, target) == (1, 2)
+    if is_exported and rows.separator == ",":
+        rows.fields = [list(map(_as_exported, row)) for row in rows.fields]
 
     def called(at: int) -> str:
         return repr(header[at]) if header and at < len(header) else f"column {at + 1}"
@@ -55,13 +59,17 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
         kinds = np.array([kind.lower() for kind in rows.column(words.index("type"))], object)
         entries.directed, entries.two_way = bool((kinds == "directed").any()), kinds == "undirected"
         taken |= {words.index("type")} if set(kinds) <= {"directed", "undirected", ""} else set()
-    is_exported = (header or [])[:3] == _EXPORTED and (source, target) == (1, 2)
     if is_exported or words[:1] == ["unnamed0"]:
         taken.add(0)
     if options.weights:
         titles = {at: name for at, name in enumerate(header or ()) if name and at not in taken}
         entries.edge_attributes = typed_columns(rows, titles)
     return _split_samples(entries, rows.column(0)) if is_exported and rows.fields else [entries]
+
+
+def _as_exported(cell: str) -> str:
+    """Without the apostrophe that keeps it text in a spreadsheet."""
+    return cell[1:] if cell[:1] == "'" and as_cell(cell[1:]) == cell else cell
 
 
 def _split_samples(entries: Entries, samples: list[str]) -> list[Entries]:
