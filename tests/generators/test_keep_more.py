@@ -66,7 +66,7 @@ def test_each_bin_of_lengths_keeps_its_edges():
     observed = geometric()
     places = nx.get_node_attributes(observed, "pos")
     own = lengths(observed, distance := lambda u, v: math.dist(places[u], places[v]))
-    cuts = [own[(share * len(own) - 1) // 100] + 1e-7 for share in (10, 30, 50, 90, 100)]
+    cuts = [own[(share * len(own) - 1) // 100] + 1e-7 for share in (13, 39, 51, 88, 100)]
     for sample in drawn(observed, keep="lengths"):
         found = lengths(sample, distance)
         assert np.searchsorted(found, cuts).tolist() == np.searchsorted(own, cuts).tolist()
@@ -99,7 +99,7 @@ def test_latitude_and_longitude_mean_the_sphere():
         return math.acos(math.sin(a) * math.sin(c) + math.cos(a) * math.cos(c) * math.cos(b - d))
 
     own, found = lengths(graph, angle), lengths(drawn(graph, 1, keep="lengths")[0], angle)
-    median = own[(len(own) - 1) // 2] + 1e-6
+    median = own[(51 * len(own) - 1) // 100] + 1e-6
     assert np.searchsorted(found, median) == np.searchsorted(own, median)
     assert found[-1] <= own[-1] + 1e-6 and found != own
 

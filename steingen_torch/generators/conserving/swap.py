@@ -30,8 +30,9 @@ __all__ = ["SwapSampler"]
 _SMALL = 512  # vertices
 # Percentiles. Fewer bins move more edges, but keep the distribution less well. Long edges have the
 # most room to grow longer, so their bins are the narrowest.
-_QUANTILES = (10, 20, 30, 40, 50, 60, 69, 77, 84, 90, 94, 97, 99, 100)
+_QUANTILES = (13, 26, 39, 51, 62, 72, 81, 88, 94, 98, 100)
 _CYCLE_TOLERANCE = 0.02  # where the other bands are let go
+_CHANCE_WITH_LENGTHS = 0.6  # few pairs are near enough, so this share recurs after any run
 
 
 class SwapSampler(ConservingSampler):
@@ -106,7 +107,8 @@ class SwapSampler(ConservingSampler):
         starts, degree = self.starts, self.rule.slots.degree.float()
         ends = starts.pairs + offsets_of(starts.sizes)[starts.owners, None]
         shares = (degree[ends].prod(1) / (2 * starts.edge_counts[starts.owners])).clamp(max=1)
-        return torch.bincount(starts.owners, shares, len(starts)) / starts.edge_counts
+        chance = torch.bincount(starts.owners, shares, len(starts)) / starts.edge_counts
+        return chance.clamp(min=_CHANCE_WITH_LENGTHS * (self.rule.bins is not None))
 
     def looser(self) -> Iterator[tuple[str, ConservingSampler]]:
         yield from super().looser()
