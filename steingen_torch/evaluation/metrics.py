@@ -96,8 +96,9 @@ class Evaluation(Mapping[str, Row]):
         if not self.errors:
             return ""
         evidence, call = evidence_of(self), self.advice.call() if self.advice else ""
-        last = f"{aim(evidence, self.advice)} {call}" if self._advise or self.advice else ""
-        return "\n".join([*verdict(evidence), last]).strip()
+        last = f"{aim(evidence, self.advice, self.by_construction)} {call}"
+        is_advised = bool(self._advise or self.advice)  # an old pickle is not
+        return "\n".join(verdict(evidence) + [last] * is_advised).strip()
 
     @property
     def distributions(self) -> list[str]:

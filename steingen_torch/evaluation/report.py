@@ -55,8 +55,9 @@ class Findings:
         if (result := self.evaluation) is None or self.command is None:
             return result.verdict.split("\n") if result else []
         evidence = evidence_of(result)
-        lead = aim(evidence, result.advice) + " To use the samples elsewhere:" * (not result.advice)
-        return [*verdict(evidence), lead.strip(), f"  {self.command}"]
+        lead = aim(evidence, result.advice, result.by_construction)
+        lead += " To use the samples elsewhere:" * (not result.advice)
+        return [*verdict(evidence), *lead.strip().split("\n"), f"  {self.command}"]
 
     @property
     def test_line(self) -> str:

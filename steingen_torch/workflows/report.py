@@ -34,6 +34,7 @@ from steingen_torch.graphs.lazy import SomeSamples, lazy_samples
 from steingen_torch.io import networks
 from steingen_torch.io.atomic import write_atomically
 from steingen_torch.io.inputs import as_graphs
+from steingen_torch.storage.jobs.request import Request
 from steingen_torch.storage.samples import StoredSamples
 from steingen_torch.workflows.evaluate import evaluate, largest_size, opened
 
@@ -85,7 +86,9 @@ def _next_command(advice: Advice | None, stored: StoredSamples) -> str:
     stem = re.sub(r"-\d$", "", root.name)
     out = next(path for k in count(2) if not (path := root.parent / f"{stem}-{k}").exists())
     samples = f" --samples {len(stored)}" * (len(stored) < _DEFAULT_SAMPLES)
-    return advice.command(_graph_argument(stored.observed), str(out)) + samples
+    scale = Request().scale_for(stored.manifest)
+    command = advice.command(_graph_argument(stored.observed), str(out))
+    return command + samples + f" --scale {scale}" * bool(scale)
 
 
 def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:

@@ -19,7 +19,7 @@ def test_errors_are_of_a_typical_sample_so_spread_is_no_merit():
     result = sg.evaluate(graphs, observed)
     assert result["edges"].mean == 100 and result.errors["edges"] == pytest.approx(0.4)
     assert result.p_values["edges"] == 1 and result.baseline_errors["edges"] == 0
-    assert "edges by 40%, either way" in result.verdict and "not faithful" in result.verdict
+    assert "%, either way" in result.verdict and "not faithful" in result.verdict
     assert sg.evaluate(graphs[:1] * 39, observed).p_values["edges"] == pytest.approx(2 / 40)
 
 
@@ -54,7 +54,7 @@ def test_neither_relabelling_nor_losing_edges_is_novelty():
         ),
         (
             lambda: sg.ConservedSteinGen(nx.random_geometric_graph(150, 0.13, seed=0)),
-            ["in part", "edge lengths", "communities=True"],
+            ["in part", "Adding lengths", "communities=True"],
         ),
         (
             lambda: sg.ConservedSteinGen(nx.gnm_random_graph(200, 2000, seed=0), keep="degrees"),

@@ -41,12 +41,6 @@ _REMEDIES: list[tuple[str, Any, tuple[str, ...]]] = [
     ("keep", "four_cycles", ("four_cycles",)),
 ]
 _COMMUNITIES = ("communities", True, ("modularity", "mean_shortest_path"))
-_CONCESSIONS: list[Options] = [
-    {"communities": False},
-    {"groups": []},
-    {"keep": ["degrees"], "positions": []},
-    {"statistics": "E2S", "tolerance": None},
-]
 _BETTER = 0.75  # an error must fall to this share of itself
 _ROOMY = 100  # vertices; in fewer, communities are too likely to stop the chain to advise untried
 
@@ -110,7 +104,12 @@ def _is_same(value: Any, other: Any) -> bool:
 def _looser(options: Options) -> Iterator[Options]:
     """Give up more and more. At first nothing, since the chains may only have been cut short."""
     yield (options := _with(options, "keep", "degrees"))
-    for change in _CONCESSIONS:
+    concessions: list[Options] = [{"communities": False}, {"groups": []}]
+    keep = options["keep"]
+    for name in ("lengths", "four_cycles", "components"):  # strengths hold no edge back
+        keep = [each for each in keep if each != name] or ["degrees"]
+        concessions.append({"keep": keep, "positions": []})
+    for change in [*concessions, {"statistics": "E2S", "tolerance": None}]:
         if not all(_is_same(options.get(name), value) for name, value in change.items()):
             yield (options := options | change)
 

@@ -181,7 +181,7 @@ def _check_size(observed: list[Graph]) -> None:
 
 def _trial(observed: list[Graph], options: Options) -> Evidence | None:
     """On a few samples with these options, unless the chain is so slow that it would warn."""
-    given = {k: v for k, v in options.items() if not isinstance(v, list) or v}
+    given: Options = {k: v for k, v in options.items() if not isinstance(v, list) or v}
     try:
         sampler = sampler_of(ConservedSteinGen(observed, **given))
     except SteinGenError:  # such as groups with a missing label

@@ -24,7 +24,7 @@ _SENTENCES = {
     "own_degrees": "A sample gives {} of the vertices another degree than their own",
     "signed_degrees": "A sample gives {} of the vertices other signed degrees",
 }
-_MOST_FAULTS, _WIDTH = 4, 84  # that get a sentence; characters in a list of names
+_MOST_FAULTS, _WIDTH = 3, 84  # that get a sentence; characters in a list of names
 
 
 def _name(name: str) -> str:
@@ -107,7 +107,7 @@ def novelty(evidence: Evidence) -> list[str]:
 
 
 def verdict(evidence: Evidence) -> list[str]:
-    """All but the advice: at most ten sentences, of a line each."""
+    """All but the advice: at most nine sentences, of a line each."""
     if copies := _copies(evidence):
         return [copies]
     errors, off = evidence.errors, evidence.off
@@ -121,14 +121,22 @@ def verdict(evidence: Evidence) -> list[str]:
     return [headline(evidence), *kept, *faults(evidence), *novelty(evidence)]
 
 
-def aim(evidence: Evidence, advice: Advice | None) -> str:
+def aim(evidence: Evidence, advice: Advice | None, held: dict[str, str]) -> str:
     """The words that lead to the advised options, or that say why there are none."""
+    if evidence.gaps["edges"].per_vertex:
+        return ""
+    is_kept = "edge_lengths" in held or (advice is not None and "lengths" in advice.options["keep"])
+    # Keeping lengths is sure to mend them, so it was passed over for slowing the chain.
+    is_slowed = "mean_edge_length" in evidence.off and not is_kept and not evidence.is_stale()
+    aside = "Adding lengths to keep would mend the edge lengths, but leave most edges in place.\n"
+    return aside * is_slowed + _goal(evidence, advice)
+
+
+def _goal(evidence: Evidence, advice: Advice | None) -> str:
     if advice is not None:
         goal = f"To come closer in {_listed(advice.mends, 60)}"
         others = " this with your other options" if advice.has_others else ""
         return f"{goal if advice.mends else 'For newer samples'}, try{others}:"
     if evidence.is_stale():
         return "No option gives much newer samples."
-    if evidence.off and not evidence.gaps["edges"].per_vertex:
-        return "No option comes closer and still gives new samples."
-    return ""
+    return "No option comes closer and still gives new samples." if evidence.off else ""
