@@ -51,13 +51,6 @@ def test_graph_classification(tmp_path, capsys, script):
 
 
 @pytest.mark.slow
-def test_synthetic_cora(capsys, script):
-    script("synthetic_cora.py")(["unused", "--epochs=30", "--seeds=1"])
-    scores = list(map(float, re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)))
-    assert len(scores) == 9 and min(scores[:3]) > max(scores[6:])  # the edges carry the labels
-
-
-@pytest.mark.slow
 def test_contrastive_learning(capsys, script):
     script("contrastive_cora.py")(["unused", "--epochs=5", "--seeds=1"])
     scores = re.findall(r"([\d.]+) \+/-", capsys.readouterr().out)

@@ -70,12 +70,12 @@ class Graph:
     @property
     def vertex_attributes(self) -> dict[str, Any]:
         """The attributes that have a row for each vertex."""
-        return {
-            key: value
-            for key, value in self.attributes.items()
-            if (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0)
-            and len(value) == self.num_nodes
-        }
+
+        def rows(value: Any) -> tuple[int, ...]:  # a SciPy matrix has no len()
+            is_list = isinstance(value, list | tuple)
+            return (len(value),) if is_list else tuple(getattr(value, "shape", ())[:1])
+
+        return {key: x for key, x in self.attributes.items() if rows(x) == (self.num_nodes,)}
 
     def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
         """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1.

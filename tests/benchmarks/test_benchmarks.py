@@ -20,6 +20,7 @@ import pytest
         ("conserved", 1),
         ("overview", 1),
         ("swap", 3),
+        ("enlarged", 2),
     ],
 )
 def test_benchmarks_run(suite, tables, steingen, device, tmp_path):

@@ -72,7 +72,6 @@ def test_vertex_attributes_keep_their_type_and_layout():
     assert large.words == data.words * 3 and np.array_equal(large.array, large.origin)
 
 
-@pytest.mark.xfail(raises=TypeError, reason="making a Data takes the len() of a SciPy matrix")
 def test_scipy_features_stay_sparse():
     data = KarateClub()[0].update({"x": sparse.eye(34, format="csr")})
     assert np.array_equal(enlarge(data, 3, 0).x.toarray(), np.tile(np.eye(34), (3, 1)))
