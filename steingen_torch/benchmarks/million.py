@@ -35,13 +35,13 @@ print(time.perf_counter() - started)
 
 
 def _steps(graph: Graph, settings: Settings) -> list[Row]:
-    """Over two sweeps, less the set-up of a call."""
+    """Over a sweep, less the set-up of a call."""
     generators = {
         "swap, degrees alone": classical(graph),
         "swap": ConservedSteinGen(graph, keep="degrees"),
         "shift": ConservedSteinGen(graph),
     }
-    steps = 4 * graph.num_edges
+    steps = 2 * graph.num_edges
     calls: dict[str, Callable[[], object]] = {}
     for name, generator in generators.items():
         calls |= {name: drawing(generator, 1, steps), f"{name} set-up": drawing(generator, 1, 0)}

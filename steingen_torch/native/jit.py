@@ -16,6 +16,7 @@ from steingen_torch.errors import SteinGenError
 from steingen_torch.native.cache import forgive_cache, sources_digest
 
 __all__ = [
+    "MATCHED",
     "Array",
     "address",
     "drop_lowest",
@@ -24,6 +25,7 @@ __all__ = [
     "int64",
     "kernel",
     "lowest_bit",
+    "matches",
     "not_inlined",
     "poll",
     "popcount",
@@ -105,6 +107,26 @@ def prefetch(_: Any, pointer: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64), generate
+
+
+MATCHED = 8
+
+
+@intrinsic
+def matches(_: Any, pointer: Any, index: Any, value: Any) -> Any:
+    """Bit k is whether ``pointer[index + k] == value``, for ``MATCHED`` int32 at once."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, first = ir.VectorType(ir.IntType(32), MATCHED), ir.IntType(32)(0)
+        place = address(context, builder, pointer, *arguments[:2])
+        items = builder.load(builder.bitcast(place, vector.as_pointer()), align=4)
+        wanted = builder.insert_element(vector(None), arguments[2], first)
+        equal = builder.icmp_signed(
+            "==", items, builder.shuffle_vector(wanted, wanted, vector(None))
+        )
+        return builder.zext(builder.bitcast(equal, ir.IntType(MATCHED)), ir.IntType(64))
+
+    return types.int64(pointer, types.int64, types.int32), generate
 
 
 @intrinsic

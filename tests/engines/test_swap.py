@@ -1,5 +1,7 @@
 """The swap's kernel returns the torch engine's edges, row for row."""
 
+from dataclasses import replace
+
 import networkx as nx
 import pytest
 import torch
@@ -31,11 +33,12 @@ def edge_lists(graphs):
     return EdgeLists.concatenate([EdgeLists.from_adjacency(adjacency(g)[None]) for g in graphs])
 
 
-def task(sizes, options, steps):
+def task(sizes, options, steps, graphs=None):
     options, count = options.split(), len(sizes)
-    starts = edge_lists(
-        nx.powerlaw_cluster_graph(n, 3, 0.7, seed=n) if n > 3 else nx.empty_graph(n) for n in sizes
+    clustered = (
+        nx.powerlaw_cluster_graph(n, 3, 0.7, n) if n > 3 else nx.empty_graph(n) for n in sizes
     )
+    starts = edge_lists(graphs or clustered)
     random, edges = torch.Generator().manual_seed(0), len(starts.pairs)
     roles = torch.randint(3, (edges,), generator=random)
     slots = lay_out(
@@ -84,6 +87,21 @@ def test_lists_serve_as_rows_do(options, words, monkeypatch):
     monkeypatch.setattr(cpu, "_ROW_WORDS", words)
     monkeypatch.setattr(cpu, "_ROW_WORDS_PER_SLOT", 0)
     assert torch.equal(run_chains(rule, chains, CPU).pairs, expected.pairs)
+
+
+@pytest.mark.parametrize("options", ["bands", "E2S far groups", "E2S cycles"])
+def test_long_rows_and_lists_and_fetching_ahead(options, monkeypatch):
+    graph = nx.disjoint_union(
+        nx.gnp_random_graph(400, 0.42, 0), nx.barabasi_albert_graph(700, 3, 0)
+    )
+    rule, chains = task([1100], options, 60, [graph])
+    rule = replace(rule, triangles=False, cycles=None if rule.cycles is None else 50 * rule.cycles)
+    assert len(rule.slots.vertex) > 2**16
+    expected = run_chains(rule, chains := chains[:1], CPU, "torch")
+    for words in (2**20, 4000, 1):  # rows for all, for half of the hubs, and for none
+        monkeypatch.setattr(cpu, "_ROW_WORDS", words)
+        monkeypatch.setattr(cpu, "_ROW_WORDS_PER_SLOT", 0)
+        assert torch.equal(run_chains(rule, chains, CPU).pairs, expected.pairs)
 
 
 def test_a_chain_that_cannot_settle_says_so(monkeypatch):

@@ -7,9 +7,12 @@ import numpy as np
 from steingen_torch.engines.conserving import clustering_weights
 from steingen_torch.engines.rules import Chains, Progress
 from steingen_torch.engines.runtime.threaded import Batch, flat, run_on_threads
-from steingen_torch.engines.swap.cpu_kernels.chains import Job, Workspace, run_swaps
+from steingen_torch.engines.swap.cpu_kernels.adjacency import NO_ROW, SHORT_LIST
+from steingen_torch.engines.swap.cpu_kernels.chains import AHEAD, Job, Workspace, run_swaps
 from steingen_torch.engines.swap.rule import FAR, SETTLING_SWEEPS, SwapRule
+from steingen_torch.engines.swap.slots import Slots
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.native.jit import MATCHED
 from steingen_torch.native.memory import aligned_zeros
 
 __all__ = ["run"]
@@ -18,18 +21,26 @@ _ROW_WORDS, _ROW_WORDS_PER_SLOT = 2**20, 3  # the room for rows of bits is the l
 _BYTES_PER_SLOT = 12 + 8 * _ROW_WORDS_PER_SLOT
 
 
-def _hub_degree(degrees: np.ndarray) -> int:
-    """The least degree at which there is room for a row for every vertex that has as many."""
+def _rows_of_hubs(degrees: np.ndarray) -> np.ndarray:
+    """Row numbers from 1, for as many long lists as there is room for, the longest first."""
     room = max(_ROW_WORDS, _ROW_WORDS_PER_SLOT * int(degrees.sum())) // -(-len(degrees) // 64)
-    return 0 if room >= len(degrees) else int(np.partition(degrees, -room - 1)[-room - 1]) + 1
+    too_many = 0 if room >= len(degrees) else np.partition(degrees, -room - 1)[-room - 1]
+    is_hub = degrees > max(too_many, SHORT_LIST)
+    return np.where(is_hub, is_hub.cumsum(), NO_ROW)
+
+
+def _vertices(slots: Slots, sizes: np.ndarray, has_hubs: bool) -> np.ndarray:
+    table = np.zeros((len(slots.first), 3), np.int32)
+    table[:, 0], table[:, 1] = slots.first.numpy(), slots.degree.numpy()
+    for own in np.split(table, sizes.cumsum()[:-1]) if has_hubs else ():
+        own[:, 2] = _rows_of_hubs(own[:, 1])
+    return table.ravel()
 
 
 def _job(rule: SwapRule, chains: Chains) -> Job:
     sizes, slots = flat(chains.starts.sizes), 2 * flat(chains.starts.offsets)
-    vertices, degrees = sizes.cumsum() - sizes, rule.slots.degree.numpy()
-    hub_degrees = np.zeros_like(sizes)
-    for start in np.flatnonzero(sizes**2 > 64 * _ROW_WORDS):
-        hub_degrees[start] = _hub_degree(degrees[vertices[start] :][: sizes[start]])
+    has_hubs = bool(sizes.max() ** 2 > 64 * _ROW_WORDS)
+    of_slots = ("vertex", "partner", "end", "family", "members", "first_member")
     forbidden, forbidden_offsets = flat(None), 0 * slots
     if rule.forbidden is not None:
         pairs, forbidden_offsets = rule.forbidden.pairs.long(), flat(rule.forbidden.offsets)
@@ -39,9 +50,11 @@ def _job(rule: SwapRule, chains: Chains) -> Job:
     weight = None if rule.slack is None else clustering_weights(rule.slots.degree.long())
     return Job(
         sizes=sizes,
-        vertex_offsets=vertices,
+        vertex_offsets=sizes.cumsum() - sizes,
         slot_offsets=slots,
-        **{name: flat(values, np.int32) for name, values in vars(rule.slots).items()},
+        vertices=_vertices(rule.slots, sizes, has_hubs),
+        hubs=has_hubs or None,
+        **{name: flat(getattr(rule.slots, name), np.int32) for name in of_slots},
         walks=rule.walks,
         is_classical=rule.walks == FAR and not rule.triangles and all(x is None for x in extras),
         settles=rule.settles,
@@ -55,7 +68,6 @@ def _job(rule: SwapRule, chains: Chains) -> Job:
         forbidden=forbidden,
         forbidden_offsets=forbidden_offsets,
         quotas=flat(rule.quotas),
-        hub_degrees=hub_degrees,
         checkpoints=flat(chains.checkpoints),
         records=chains.checkpoints.shape[1],
     )
@@ -64,15 +76,14 @@ def _job(rule: SwapRule, chains: Chains) -> Job:
 def _run_task(job: Job, batch: Batch, control: np.ndarray) -> None:
     starts = batch.start_of
     n, slots = int(job.sizes[starts].max()), int(np.diff(job.slot_offsets)[starts].max())
-    width, has_hubs = -(-n // 64), job.hub_degrees[starts].any()
+    width = -(-n // 64)
     words = min(n * width, max(_ROW_WORDS + 2 * n, _ROW_WORDS_PER_SLOT * slots)) + width
     space = Workspace(
-        neighbour=aligned_zeros(slots, np.int32),
-        partner=aligned_zeros(slots, np.int32),
-        end=aligned_zeros(slots, np.int32),
-        first_neighbour=np.empty(slots if len(job.quotas) else 0, np.int32),
+        neighbour=aligned_zeros(slots + MATCHED, np.int32),
+        links=aligned_zeros(2 * slots, np.int32),
+        first_neighbour=np.zeros(slots + MATCHED if len(job.quotas) else 0, np.int32),
         rows=aligned_zeros(words, np.int64),
-        row_of=np.empty(n, np.int32) if has_hubs else None,
+        guess=np.empty(AHEAD, np.int64),
         sums=aligned_zeros(8, np.int64),
         control=control,
     )

@@ -17,6 +17,7 @@ Stored datasets are resumed with the constants here, so they must never change.
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -83,16 +84,17 @@ class SwapRule(ConservingRule):
 
     def bounds(self, count: int) -> Tensor:
         """int64 [G, 2, SUMS], on the CPU: the least and the most that each sum may drift."""
-        bounds = torch.tensor([[-FREE], [FREE]]).repeat(count, 1, SUMS)
+        bounds = np.empty((count, 2, SUMS), np.int64)
+        bounds[:, 0], bounds[:, 1] = -FREE, FREE
         if self.triangles:
             bounds[:, 0, TRIANGLES] = 0
-            bounds[:, 1, TRIANGLES] = 0 if self.spare is None else self.spare.cpu()
+            bounds[:, 1, TRIANGLES] = 0 if self.spare is None else self.spare.numpy(force=True)
         if self.slack is not None:
-            slack = self.slack[:, :2].cpu()
-            bounds[:, :, CLUSTERING:FOUR_CYCLES] = torch.stack([-slack, slack], dim=1)
+            slack = self.slack[:, :2].numpy(force=True)
+            bounds[:, :, CLUSTERING:FOUR_CYCLES] = np.stack([-slack, slack], axis=1)
         if self.cycles is not None:
-            bounds[:, :, FOUR_CYCLES] = self.cycles.cpu()
-        return bounds
+            bounds[:, :, FOUR_CYCLES] = self.cycles.numpy(force=True)
+        return torch.from_numpy(bounds)
 
     def obstacle(self, engine: str, chains: Chains) -> str | None:
         if engine != "triton":

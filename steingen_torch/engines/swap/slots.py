@@ -57,6 +57,28 @@ def _sorted(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return starts[:-1], order
 
 
+@kernel
+def _fill(sizes: Array, offsets: Array, ends: Array, of_vertices: Array, of_slots: Array) -> None:
+    """Each vertex's slots get its ends in order. The last row of ``of_slots`` is scratch."""
+    done = 0
+    for graph in range(len(sizes)):
+        base, count = offsets[graph], offsets[graph + 1] - offsets[graph]
+        own, vertex, partner = raw(ends[base:]), raw(of_slots[0, base:]), raw(of_slots[1, base:])
+        end, slot_of = raw(of_slots[2, base:]), raw(of_slots[3, base:])
+        first, degree = raw(of_vertices[0, done:]), raw(of_vertices[1, done:])
+        for at in range(count):
+            slot_of[at] = degree[own[at]]
+            degree[own[at]] += 1
+        for v in range(1, sizes[graph]):
+            first[v] = first[v - 1] + degree[v - 1]
+        for at in range(count):
+            slot_of[at] += first[own[at]]
+        for at in range(count):
+            slot = slot_of[at]
+            vertex[slot], partner[slot], end[slot] = own[at], slot_of[at ^ 1], at
+        done += sizes[graph]
+
+
 def _crossed(labelings: list[np.ndarray]) -> tuple[np.ndarray, int]:
     """Numbers that agree where all the labels do, and a bound on them that is not far too high."""
     numbers, bound = np.zeros(len(labelings[0]), np.int64), 1
@@ -73,30 +95,24 @@ def lay_out(
     graphs: EdgeLists, groups: Tensor | None, kinds: list[Tensor], fixed: Tensor | None
 ) -> Slots:
     """``groups`` labels each vertex, and each of ``kinds``, [M, 2], each end; all from 0."""
-    sizes, offsets = graphs.sizes.numpy(), 2 * graphs.offsets.numpy().astype(np.int32)
-    vertex_offsets = (sizes.cumsum() - sizes).astype(np.int32)
+    sizes, offsets = graphs.sizes.contiguous().numpy(), 2 * graphs.offsets.numpy()
+    ends = graphs.pairs.contiguous().numpy().ravel()
+    of_vertices, of_slots = np.zeros((2, sizes.sum()), np.int32), np.empty((4, len(ends)), np.int32)
+    _fill(sizes, offsets, ends, of_vertices, of_slots)
+    arrays = [*of_vertices, *of_slots[:3]]
+    if groups is None and fixed is None and not kinds:
+        return Slots(*map(torch.from_numpy, arrays))
 
-    def of_ends(values: np.ndarray) -> np.ndarray:
-        return values if len(values) == 1 else values.repeat(np.diff(offsets))
-
-    ends, base = graphs.pairs.numpy().ravel(), of_ends(offsets[:-1])
-    vertices = ends + of_ends(vertex_offsets)
-    starts, end = _sorted(vertices, int(sizes.sum()))
-    slot_of = np.empty_like(end)
-    slot_of[end] = np.arange(len(end), dtype=np.int32) - base
-    first = starts[:-1] - offsets[:-1].repeat(sizes)
-    arrays = [first, np.diff(starts), ends[end], slot_of[end ^ 1], end - base]
-
+    owners = np.arange(len(sizes), dtype=np.int32).repeat(np.diff(offsets))
+    base = offsets.astype(np.int32)[owners]
+    end = of_slots[2] + base
     # An end's label says nothing of its partner's, so both count.
     labelings = [each.numpy().ravel()[at] for each in kinds for at in (end, end ^ 1)]
     if groups is not None:
-        labelings.append(groups.numpy()[vertices[end]])
+        labelings.append(groups.numpy()[of_slots[0] + (sizes.cumsum() - sizes)[owners]])
     if fixed is not None:  # each such slot is a family of its own
         is_fixed = fixed.numpy()[end >> 1]
         labelings.append(is_fixed * is_fixed.cumsum())
-    if labelings:
-        owners = np.arange(len(sizes), dtype=np.int32).repeat(np.diff(offsets))
-        family, count = _crossed([owners, *labelings])
-        first_member, members = _sorted(family, count)
-        arrays += [family, members - base, first_member]
-    return Slots(*map(torch.from_numpy, arrays))
+    family, count = _crossed([owners, *labelings])
+    first_member, members = _sorted(family, count)
+    return Slots(*map(torch.from_numpy, [*arrays, family, members - base, first_member]))

@@ -190,7 +190,7 @@ class ConservingSampler(ChainSampler):
 
     def watch(self, graphs: EdgeLists, indices: Tensor, run: Run) -> Tensor:
         """[k, 3]: the share of the movable edges that is kept, that of chance, and the steps."""
-        count = min(len(graphs), _WATCHED, max(2**20 // (self.typical_edges + 1), 1))
+        count = min(len(graphs), _WATCHED, max(2**14 // (self.typical_edges + 1), 1))
         sources = indices[:count].cpu() % len(self.starts)
         starts, fixed = self.starts[sources], torch.zeros_like(sources)
         if self.rule.fixed is not None:

@@ -1,19 +1,18 @@
 """Run chains of the swap one after another: load a start, take the steps, record the edges."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from steingen_torch.engines import stream
 from steingen_torch.engines.runtime.threaded import Batch
-from steingen_torch.engines.swap.cpu_kernels.adjacency import NO_ROW, Adjacency, flip_edges
-from steingen_torch.engines.swap.cpu_kernels.step import Chain, far_step, step
+from steingen_torch.engines.swap.cpu_kernels.adjacency import Adjacency, all_have_rows, flip_edges
+from steingen_torch.engines.swap.cpu_kernels.proposal import Chain, fetch_ahead, word_of
+from steingen_torch.engines.swap.cpu_kernels.step import far_step, far_step_in_words, step
 from steingen_torch.engines.swap.rule import TRIANGLES, UNSETTLED
-from steingen_torch.native.bits import mix, words
+from steingen_torch.native.bits import words
 from steingen_torch.native.jit import (
     Array,
     helper,
     hot_loop,
+    int64,
     kernel,
     not_inlined,
     poll,
@@ -22,10 +21,10 @@ from steingen_torch.native.jit import (
 )
 from steingen_torch.native.threads import DONE
 
-__all__ = ["Job", "Workspace", "run_swaps"]
+__all__ = ["AHEAD", "Job", "Workspace", "run_swaps"]
 
-_U = np.uint64
-_GOLDEN = _U(stream.GOLDEN)
+AHEAD = 32  # steps that are fetched together, in a graph that is too large for the cache
+_CACHED_SLOTS = 2**16
 _BLOCK = 1024  # steps between two looks at the control array
 
 
@@ -35,9 +34,9 @@ class Job(NamedTuple):
     sizes: Array
     vertex_offsets: Array
     slot_offsets: Array
-    first: Array  # these eight are the fields of Slots
-    degree: Array
-    vertex: Array
+    vertices: Array  # as in Adjacency
+    hubs: Any
+    vertex: Array  # these six are fields of Slots
     partner: Array
     end: Array
     family: Array
@@ -56,7 +55,6 @@ class Job(NamedTuple):
     forbidden: Array
     forbidden_offsets: Array
     quotas: Array
-    hub_degrees: Array  # of each start: the least degree of a vertex with a row of bits
     checkpoints: Array
     records: int
 
@@ -65,47 +63,34 @@ class Workspace(NamedTuple):
     """One thread's arrays, with room for its largest start."""
 
     neighbour: Array
-    partner: Array
-    end: Array
+    links: Array
     first_neighbour: Array
     rows: Array
-    row_of: Array  # None if every vertex has a row
+    guess: Array  # for `fetch_ahead`
     sums: Array  # the drift of each, and then its upper bound
     control: Array
-
-
-@helper
-def _number_rows(row_of: Array, degree: Array, n: int, least: int) -> None:
-    if row_of is None:
-        return
-    count = 0
-    for v in range(n):
-        count += degree[v] >= least
-        raw(row_of)[v] = count if degree[v] >= least else NO_ROW
 
 
 @helper
 def _load(job: Job, space: Workspace, start: int) -> Chain:
     short_loops()
     n, vertices, slots = job.sizes[start], job.vertex_offsets[start], job.slot_offsets[start]
-    count, degree = job.slot_offsets[start + 1] - slots, raw(job.degree[vertices:])
+    count, links = job.slot_offsets[start + 1] - slots, raw(space.links)
     vertex, has_quota = raw(job.vertex[slots:]), len(job.quotas) > 0
     for slot in range(count):
-        partner = raw(space.partner)[slot] = raw(job.partner)[slots + slot]
+        partner = links[2 * slot] = raw(job.partner)[slots + slot]
         raw(space.neighbour)[slot] = vertex[partner]
-        raw(space.end)[slot] = raw(job.end)[slots + slot]
+        links[2 * slot + 1] = raw(job.end)[slots + slot]
         if has_quota:
             raw(space.first_neighbour)[slot] = vertex[partner]
     for which in range(4):
         space.sums[which], space.sums[4 + which] = 0, job.bounds[8 * start + 4 + which]
-    _number_rows(space.row_of, degree, n, job.hub_degrees[start])
-    first, forbidden = raw(job.first[vertices:]), job.forbidden_offsets[start]
+    own_vertices, forbidden = raw(job.vertices[3 * vertices :]), job.forbidden_offsets[start]
     return Chain(
-        Adjacency(first, degree, raw(space.neighbour), raw(space.rows), words(n), space.row_of),
+        Adjacency(own_vertices, raw(space.neighbour), raw(space.rows), words(n), job.hubs),
         count,
         vertex,
-        raw(space.partner),
-        raw(space.end),
+        links,
         len(job.family) > 0,
         raw(job.family[slots:]),
         raw(job.members),
@@ -130,8 +115,16 @@ def _load(job: Job, space: Workspace, start: int) -> Chain:
 def _far_steps(chain: Chain, key: int, first: int, stop: int) -> None:
     not_inlined()
     short_loops()
-    for number in range(first, stop):
-        far_step(chain, mix(_U(key) + _U(number) * _GOLDEN))
+    # Each word is made a step early, so that it is ready when a branch has been mispredicted.
+    coming = word_of(key, first)
+    if chain.graph.width == 1 and all_have_rows(chain.graph):
+        for number in range(first, stop):
+            word, coming = coming, word_of(key, number + 1)
+            far_step_in_words(chain, word)
+    else:
+        for number in range(first, stop):
+            word, coming = coming, word_of(key, number + 1)
+            far_step(chain, word)
 
 
 @hot_loop
@@ -139,8 +132,10 @@ def _steps(chain: Chain, key: int, first: int, stop: int, quota: int) -> int:
     """Returns what is left of the quota."""
     not_inlined()
     short_loops()
+    coming = word_of(key, first)
     for number in range(first, stop):
-        quota -= step(chain, mix(_U(key) + _U(number) * _GOLDEN))
+        word, coming = coming, word_of(key, number + 1)
+        quota -= step(chain, word)
         if quota <= 0:
             break
     return quota
@@ -153,7 +148,7 @@ def _settle(chain: Chain, key: int, first: int, sweeps: int, control: Array) -> 
         if chain.drift[TRIANGLES] == 0 or poll(control):
             break
         chain.most[TRIANGLES] = chain.drift[TRIANGLES]
-        _steps(chain, key, number, number + 1, 1)
+        _steps(chain, key, number, number + 1, int64(1))  # a literal would compile it again
     return chain.drift[TRIANGLES] == 0
 
 
@@ -161,15 +156,18 @@ def _settle(chain: Chain, key: int, first: int, sweeps: int, control: Array) -> 
 def run_swaps(job: Job, batch: Batch, space: Workspace) -> None:
     short_loops()
     for number in range(len(batch.keys)):
-        start, key, done = batch.start_of[number], batch.keys[number], 0
+        start, key, done = batch.start_of[number], batch.keys[number], int64(0)
         chain, stops = _load(job, space, start), job.checkpoints[start * job.records :]
-        quota, is_whole = job.quotas[start] if chain.has_quota else 1, True
+        quota, is_whole = job.quotas[start] if chain.has_quota else int64(1), True
+        is_large = chain.num_slots > _CACHED_SLOTS
         flip_edges(chain.graph, chain.vertex, chain.num_slots)
         for record in range(job.records):
             while done < stops[record] and quota > 0 and chain.num_slots:
                 if poll(space.control):
                     return
-                stop = min(done + _BLOCK, stops[record])
+                stop = min(done + (AHEAD if is_large else _BLOCK), stops[record])
+                if is_large:
+                    fetch_ahead(chain, key, done, stop - done, raw(space.guess))
                 if job.is_classical:
                     _far_steps(chain, key, done, stop)
                 else:
@@ -180,5 +178,5 @@ def run_swaps(job: Job, batch: Batch, space: Workspace) -> None:
                 is_whole = _settle(chain, key, done, job.settling_sweeps, space.control)
             out = raw(batch.out[batch.out_offsets[number] + record * chain.num_slots :])
             for slot in range(chain.num_slots):
-                out[chain.end[slot]] = chain.vertex[slot] if is_whole else UNSETTLED
+                out[chain.links[2 * slot + 1]] = chain.vertex[slot] if is_whole else UNSETTLED
         flip_edges(chain.graph, chain.vertex, chain.num_slots)  # which empties the rows again
