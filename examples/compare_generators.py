@@ -1,4 +1,4 @@
-"""The README's picture, and a table: three generators on one network.
+"""The README's picture, and a table: four generators on one network.
 
 python examples/compare_generators.py karate docs/images/generators.png
 """
@@ -11,12 +11,13 @@ import steingen_torch as sg
 
 graph, picture = sg.read_graph(sys.argv[1]), sys.argv[2]
 generators = {
-    "ConservedSteinGen": sg.ConservedSteinGen(graph),
+    'keep="components"': sg.ConservedSteinGen(graph, keep="components"),
+    "the shift": sg.ConservedSteinGen(graph),
     "AnchoredSteinGen": sg.AnchoredSteinGen(graph),
     "SteinGen": sg.SteinGen(graph),
 }
-figure = Figure(figsize=(12, 5.4), layout="constrained")
-axes = figure.subplots(2, 4)
+figure = Figure(figsize=(14, 5.2), layout="constrained")
+axes = figure.subplots(2, 5)
 sg.plot_graph(graph, ax=axes[0, 0]).set_title("observed")
 for column, (name, generator) in enumerate(generators.items(), 1):
     samples = generator.sample(1000, seed=0)

@@ -6,7 +6,7 @@ from torch import Tensor
 __all__ = ["FAITHFUL", "diagnose", "is_slow"]
 
 FAITHFUL = (
-    "ConservedSteinGen (--method conserved), which keeps a real network's statistics exactly; "
+    "ConservedSteinGen (--keep components), which keeps a real network's degrees and triangles; "
     "AnchoredSteinGen keeps each vertex near its own degree"
 )
 _ALARMING_SHARE = 0.1
