@@ -31,7 +31,7 @@ if __name__ == "__main__":
         generator.sample(steps=1, engine="triton")  # the check on first use is not counted
         (counts := pretend.state.driver.counts).clear()
         chains, length = 32 if name.startswith("swap") else 4, generator.default_steps
-        steps = min(length, 20_000)  # a longer chain is counted in proportion
+        steps = min(length, 10_000)  # a longer chain is counted in proportion
         generator.sample_pyg(chains, seed=0, steps=steps, engine="triton")
         scale = length / steps / chains
         each = (f"{counts[key] * scale:,.0f} {key}" for key in ("instructions", "memory", "bytes"))
