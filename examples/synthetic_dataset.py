@@ -11,6 +11,7 @@ Labels that are used as groups leak into the data, so only "no test labels" is f
 import argparse
 import copy
 import statistics
+from typing import Any
 
 import numpy as np
 import torch
@@ -18,8 +19,8 @@ import torch_geometric.transforms as T
 from scipy.stats import mannwhitneyu
 from torch_geometric.data import Data
 from torch_geometric.datasets import Planetoid
-from torch_geometric.nn import APPNP, GCN, MLP, GraphSAGE
-from torch_geometric.utils import to_undirected
+from torch_geometric.nn import APPNP, GCN, MLP, GraphSAGE, MessagePassing
+from torch_geometric.utils import to_torch_csr_tensor, to_undirected
 
 import steingen_torch as sg
 
@@ -42,6 +43,27 @@ def synthetic(real: Data, labels: torch.Tensor, count: int) -> list[Data]:
     return samples
 
 
+class SymmetricProduct(torch.autograd.Function):
+    """Torch would transpose the sparse matrix in each backward pass, which is slow."""
+
+    @staticmethod
+    def forward(context: Any, matrix: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+        context.matrix = matrix
+        return matrix @ x
+
+    @staticmethod
+    def backward(context: Any, gradient: torch.Tensor) -> tuple[None, torch.Tensor]:
+        return None, context.matrix @ gradient
+
+
+def neighbour_sum(matrix: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+    return SymmetricProduct.apply(matrix, x)
+
+
+def neighbour_mean(matrix: torch.Tensor, x: tuple[torch.Tensor, torch.Tensor]) -> torch.Tensor:
+    return neighbour_sum(matrix, x[0]) / matrix.crow_indices().diff().clamp(min=1)[:, None]
+
+
 class Model(torch.nn.Module):
     def __init__(self, name: str, features: int, classes: int) -> None:
         super().__init__()
@@ -52,6 +74,10 @@ class Model(torch.nn.Module):
             self.second = APPNP(K=10, alpha=0.1, normalize=False)
         else:
             self.second = GCN(**options, normalize=False) if name == "GCN" else GraphSAGE(**options)
+        product = neighbour_mean if name == "GraphSAGE" else neighbour_sum
+        for layer in self.modules():
+            if isinstance(layer, MessagePassing):
+                layer.message_and_aggregate = product
 
     def forward(self, data: Data) -> torch.Tensor:
         return self.second(self.first(data.x), data.adj_t)
@@ -59,7 +85,9 @@ class Model(torch.nn.Module):
 
 def prepared(name: str, data: Data) -> Data:
     """With a sparse matrix that is normalised once, which is several times quicker."""
-    return T.ToSparseTensor()(data if name == "GraphSAGE" else T.GCNNorm()(data))
+    data = copy.copy(data) if name == "GraphSAGE" else T.GCNNorm()(data)
+    data.adj_t = to_torch_csr_tensor(data.edge_index, data.edge_weight, data.num_nodes)
+    return data
 
 
 @torch.no_grad()
