@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-__all__ = ["bytes_of", "repeated", "vertex_axis"]
+__all__ = ["bytes_of", "in_layout_of", "repeated", "vertex_axis"]
 
 
 def vertex_axis(value: Any, num_nodes: int) -> int | None:
@@ -26,9 +26,13 @@ def repeated(value: Any, times: int, axis: int) -> Any:
         return np.concatenate([value] * times, axis)
     if value.layout == torch.strided:
         return torch.cat([value] * times, axis)
-    return (
-        torch.cat([value.to_sparse_coo()] * times, axis).coalesce().to_sparse(layout=value.layout)
-    )
+    return in_layout_of(value, torch.cat([value.to_sparse_coo()] * times, axis).coalesce())
+
+
+def in_layout_of(like: torch.Tensor, sparse: torch.Tensor) -> torch.Tensor:
+    if like.layout in (torch.sparse_bsr, torch.sparse_bsc):
+        return sparse.to_sparse(layout=like.layout, blocksize=like.values().shape[1:3])
+    return sparse.to_sparse(layout=like.layout)
 
 
 def bytes_of(value: Any) -> int:

@@ -139,3 +139,13 @@ def test_rows_that_cannot_be_hidden_are_counted(random):
 def test_refusals(arguments, cause):
     with pytest.raises(sg.SteinGenError, match=cause):
         resample_features(*arguments)
+
+
+@pytest.mark.parametrize("layout", [torch.sparse_bsr, torch.sparse_bsc])
+def test_block_layouts_are_enlarged_and_resampled(layout, random):
+    x = torch.from_numpy(random.random((34, 20)) < 0.2).float()
+    data = sg.enlarge("karate", 1, seed=0)
+    data.x, data.origin = x.to_sparse(layout=layout, blocksize=(2, 2)), None
+    new = sg.resample_features(sg.enlarge(data, 2, seed=0).x, seed=0)
+    assert new.layout == layout
+    assert torch.equal(new.to_dense(), sg.resample_features(x.repeat(2, 1), seed=0))

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.graphs.copies import bytes_of
+from steingen_torch.graphs.copies import bytes_of, in_layout_of
 from steingen_torch.graphs.limits import check_fits
 
 __all__ = ["ROWS_AT_ONCE", "Entries", "Matrix"]
@@ -44,7 +44,7 @@ class Matrix:
             x = x.detach().cpu()
             x = x.float() if x.dtype in (torch.float16, torch.bfloat16) else x
             if self.is_sparse:
-                x = x.to_sparse_csr()
+                x = (x if x.layout == torch.sparse_csr else x.to_sparse_coo()).to_sparse_csr()
                 parts = (x.values(), x.col_indices(), x.crow_indices())
                 x = sparse.csr_matrix(tuple(part.numpy() for part in parts), shape=x.shape)
         self.array = x.tocsr() if self.is_sparse else np.asarray(x if x.ndim == 2 else x[:, None])
@@ -91,4 +91,4 @@ class Matrix:
         starts, columns = (torch.from_numpy(a).long() for a in (matrix.indptr, matrix.indices))
         values = torch.from_numpy(matrix.data).to(x.dtype)
         tensor = torch.sparse_csr_tensor(starts, columns, values, x.shape, check_invariants=False)
-        return tensor.to_sparse(layout=x.layout).to(x.device)
+        return in_layout_of(x, tensor).to(x.device)
