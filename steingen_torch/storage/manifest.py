@@ -13,7 +13,7 @@ from steingen_torch.io.atomic import write_atomically
 __all__ = ["MANIFEST", "TENSORS", "Manifest"]
 
 MANIFEST, TENSORS = "manifest.json", "observed.safetensors"
-_FORMAT, _NEWEST = "steingen_torch dataset", 2
+_FORMAT, _NEWEST = "steingen_torch dataset", 3
 _ONLY_IN_VERSION_1 = ("vertex_names", "attributes")
 
 
@@ -28,7 +28,7 @@ class Manifest:
     steps: int | None
     candidates: int | None  # how many samples a selection was made from
     tensors_sha256: str
-    observed: list[Any]  # of each observed graph: its edges in version 1, and its size in version 2
+    observed: list[Any]  # of each observed graph: its edges in version 1, and its size after that
     vertex_names: list[Any] | None = None
     attributes: dict[str, Any] | None = None  # those that are not tensors
     version: int = 1
@@ -76,7 +76,7 @@ class Manifest:
                 f"{_NEWEST}; upgrade steingen_torch"
             )
         claimed = content.pop("fingerprint", None)
-        if version in (1, 2) and content.keys() == set(cls._keys(version)):
+        if version in range(1, _NEWEST + 1) and content.keys() == set(cls._keys(version)):
             manifest = cls(**content, version=version)
             counted = isinstance(manifest.num_samples, int) and manifest.num_samples > 0
             if counted and manifest.fingerprint == claimed:

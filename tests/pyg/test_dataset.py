@@ -179,7 +179,7 @@ def test_a_second_job_is_refused_but_readers_are_not(root):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format_version": 3}, "newer format"), ({"seed": 1}, "edited")]
+    ("change", "message"), [({"format_version": 4}, "newer format"), ({"seed": 1}, "edited")]
 )
 def test_newer_and_edited_manifests_say_so(root, change, message):
     sg.SteinGenDataset(root, sg.ERGM(4), 5, seed=0)

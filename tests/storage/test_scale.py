@@ -1,5 +1,6 @@
 """``generate --scale`` and ``export --new-features``."""
 
+import json
 import shutil
 
 import networkx as nx
@@ -38,6 +39,14 @@ def test_it_enlarges_and_then_swaps(tmp_path, steingen):
     graph, small = to_networkx(sample, to_undirected=True), nx.karate_club_graph()
     assert nx.is_connected(graph) and sum(nx.triangles(graph).values()) == 3 * 4 * 45
     assert [graph.degree(v) for v in graph] == [small.degree(v) for v in sample.origin.tolist()]
+
+
+def test_only_what_an_older_reader_would_misread_says_version_3(club, tmp_path, steingen):
+    for name, graph in [("plain", club), ("compact", sg.enlarge(club, 2, seed=0))]:
+        sg.SteinGenDataset(tmp_path / name, sg.ConservedSteinGen(graph, keep="degrees"), 1, steps=9)
+    assert steingen("generate", "karate", "--scale=1", "--out", tmp_path / "scale")[0] == 0
+    for name, version in [("plain", 2), ("compact", 3), ("scale", 3)]:
+        assert json.loads(files(tmp_path / name)["manifest.json"])["format_version"] == version
 
 
 def test_it_resumes_with_whatever_is_left_out_as_stored(tmp_path, steingen):

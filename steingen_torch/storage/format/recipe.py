@@ -1,7 +1,8 @@
 """The observed graphs and a generator's options, as a manifest's fields and as tensors.
 
 Version 1 has room for the undirected graphs of one vertex set, and keeps their edges and names in
-the JSON. Version 2 keeps each graph, whole, in the tensors.
+the JSON. Version 2 keeps each graph, whole, in the tensors. Version 3 adds the scale and the
+compact attributes of an enlarged graph.
 """
 
 import json
@@ -89,19 +90,24 @@ def _describe_graph(graph: Graph) -> dict[str, Tensor]:
     return tensors | {"json": torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
 
 
-def describe_graphs(graphs: list[Graph], version: int) -> Described:
+def describe_graphs(graphs: list[Graph], version: int, scale: int | None = None) -> Described:
+    """The fields have the version, which rises to 3 where a reader of 2 would miss something."""
     if version == 1:
         attributes, tensors = _describe_values(graphs[0].attributes if graphs else {}, "attribute.")
         names = _names_as_json(graphs[0].names if graphs else None)
         edges = [graph.pairs.tolist() for graph in graphs]
-        return {"observed": edges, "vertex_names": names, "attributes": attributes}, tensors
+        fields = {"observed": edges, "vertex_names": names, "attributes": attributes}
+        return fields | {"version": 1}, tensors
     sizes = [
         {"vertices": g.num_nodes, "edges": g.num_edges, "directed": g.directed} for g in graphs
     ]
     tensors = {}
     for number, graph in enumerate(graphs):
         tensors |= {f"observed.{number}.{k}": v for k, v in _describe_graph(graph).items()}
-    return {"observed": sizes}, tensors
+    if scale:
+        sizes = [size | {"scale": scale} for size in sizes]
+    is_compact = any(name.split(".")[2] == "compact" for name in tensors)
+    return {"observed": sizes, "version": 3 if scale or is_compact else 2}, tensors
 
 
 def _restore_name(name: Any) -> Any:

@@ -60,9 +60,7 @@ def new_manifest(
     run = request.run(sampler, request.seed, request.steps)
     # The older format is written wherever it is enough, so that its readers still read it.
     version = 2 if registry.takes_whole_graphs(sampler.method) else 1
-    fields, tensors = recipe.describe_graphs(sampler.observed, version)
-    if scale:
-        fields["observed"] = [size | {"scale": scale} for size in fields["observed"]]
+    fields, tensors = recipe.describe_graphs(sampler.observed, version, scale)
     parameters, of_parameters = recipe.describe_parameters(sampler.parameters)
     tensors |= of_parameters | {f"state.{name}": value for name, value in sampler.state.items()}
     if request.select_by and request.candidates is None:
@@ -83,7 +81,6 @@ def new_manifest(
         steps=run.steps,
         candidates=request.candidates,
         tensors_sha256=digest(tensors, ""),
-        version=version,
         **fields,
     )
     return manifest, tensors
