@@ -22,6 +22,7 @@ __all__ = [
     "ORANGE",
     "draw",
     "layout",
+    "open_axis",
     "plain_text",
     "plot_errors",
     "plot_fidelity_diversity",
@@ -41,7 +42,8 @@ _BOX: dict[str, Any] = {"facecolor": "#cfe0f1", "edgecolor": BLUE, "linewidth": 
 _MOST_BOXES = 30
 
 
-def _axis(ax: "Axes | None") -> "Axes":
+def open_axis(ax: "Axes | None") -> "Axes":
+    """The given axis or the current one, without its top and right borders."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -116,7 +118,7 @@ def plot_graph(graph: Any, like: Any = None, ax: "Axes | None" = None) -> "Axes"
     """
     observed = None if like is None else as_graph(like)
     drawn = as_graph(graph) if observed is None else match_vertices([as_graph(graph)], observed)[0]
-    return draw(drawn, layout(drawn), observed, _axis(ax))
+    return draw(drawn, layout(drawn), observed, open_axis(ax))
 
 
 def _checked(evaluation: Any) -> Evaluation:
@@ -143,7 +145,7 @@ def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
     first = next(iter(evaluations.values()))
     judged = [name for name, gap in gaps_of(first).items() if gap.is_judged]
     names = [name for name in judged if all(name in each for each in evaluations.values())]
-    ax, places = _axis(ax), np.arange(len(names))
+    ax, places = open_axis(ax), np.arange(len(names))
 
     def multiples(result: Evaluation, random: bool = False) -> np.ndarray:
         gaps = gaps_of(result)
@@ -185,7 +187,7 @@ def plot_goodness_of_fit(
     """
     observed, samples = _checked(evaluation).distribution(kind)
     if kind == "triads":
-        return _plot_triads(observed, samples, _axis(ax))
+        return _plot_triads(observed, samples, open_axis(ax))
     first = int(kind == "distance")  # its column 0 holds the pairs that are not connected
     both = np.vstack([observed, samples])
     seen = np.flatnonzero((observed > 0) | (np.quantile(samples, 0.975, axis=0) > 0))
@@ -197,7 +199,7 @@ def plot_goodness_of_fit(
     if first:
         columns, labels = [*columns, both[:, 0]], [*labels, "none"]
     table, places = np.column_stack(columns), np.arange(len(columns))
-    ax = _axis(ax)
+    ax = open_axis(ax)
     line: dict[str, Any] = {"color": BLUE, "linewidth": 0.8}
     ax.boxplot(
         table[1:],
@@ -242,7 +244,7 @@ def plot_fidelity_diversity(
     named = {name: _checked(evaluation) for name, evaluation in given.items()}
     if any(evaluation.per_vertex for evaluation in named.values()):
         raise SteinGenError("samples of another size have no Hamming distance to plot")
-    ax = _axis(ax)
+    ax = open_axis(ax)
     for number, (name, evaluation) in enumerate(named.items()):
         x, y = evaluation.per_sample["hamming"], 1 - evaluation.per_sample["degree_tv"]
         ax.scatter(x[:500], y[:500], s=8, alpha=0.3, color=f"C{number}", linewidths=0)

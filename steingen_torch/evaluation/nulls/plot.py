@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.evaluation.display.plots import BLUE, ORANGE, plain_text
+from steingen_torch.evaluation.display.plots import BLUE, ORANGE, open_axis, plain_text
 from steingen_torch.evaluation.display.tables import label, show_number
 
 if TYPE_CHECKING:
@@ -61,18 +61,12 @@ def _bars(test: "ConditionalTest", ax: "Axes") -> None:
 
 
 def plot_test(test: "ConditionalTest", ax: Any) -> "Axes":
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.gca()
-    if not hasattr(ax, "spines"):
-        raise SteinGenError(f"ax must be a matplotlib axis, not a {type(ax).__name__}")
+    ax = open_axis(ax)
     if test.labels and isinstance(test.labels[0], str):
         _bars(test, ax)
     else:
         (_band if test.labels else _histogram)(test, np.ma.masked_invalid(test.null.numpy()), ax)
     ax.set_title(f"given {test.given}" + " (still drifting)" * test.drifting, size="medium")
-    ax.spines[["top", "right"]].set_visible(False)
     ax.use_sticky_edges = not test.labels
     ax.set_ylim(top=ax.get_ylim()[1] + 0.25 * np.ptp(ax.get_ylim()))  # room for the legend
     ax.legend(loc="upper center", ncols=3, fontsize="small", edgecolor="none", framealpha=1)
