@@ -41,7 +41,9 @@ def test_strengths_are_compared_wherever_the_samples_have_weights(tmp_path):
     assert result.per_sample["strength_correlation"][0] == pytest.approx(expected)
     assert result.by_construction["own_degrees"] == "fixed" and result.errors["own_degrees"] == 0
     assert "strengths" in result.advice.options["keep"] and "strengths" in result.advice.mends
-    assert "strengths" not in sg.evaluate(generator.sample(2), graph)
+    bare = sg.evaluate(generator.sample(2), graph)
+    assert "strengths" not in bare and "Strengths are not compared" in " ".join(bare.notes())
+    assert "Strengths are not compared" not in " ".join(result.notes())
 
 
 def test_lengths_are_compared_wherever_the_graph_has_positions():

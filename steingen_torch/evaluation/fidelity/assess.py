@@ -149,8 +149,15 @@ def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
     return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
 
 
-def _estimates(samples: EdgeLists, costly: int, undecided: int) -> tuple[str, ...]:
+def _estimates(
+    samples: EdgeLists, costly: int, undecided: int, lacks_weights: bool
+) -> tuple[str, ...]:
     notes = []
+    if lacks_weights:
+        notes.append(
+            "Strengths are not compared, as samples lack the observed graph's weights. Those of "
+            "sample_pyg and of a dataset have them."
+        )
     if costly < len(samples):
         notes.append(f"Modularity and the spectral distance are over {costly:,} of these samples.")
     if sources := searched_sources(samples.num_nodes):
@@ -233,6 +240,7 @@ def assess(
     for kind, of_each in measured.distributions.items():
         first, rest = padded([own.distributions[kind], of_each])
         distributions[kind] = (first.mean(0), rest)
+    lacks_weights = "strengths" in own.values and "strengths" not in measured.values
     held = by_construction(subject.origin, subject.observed)
     is_small = sum(each.num_edges + _EDGES_PER_GRAPH for each in subject.observed) <= _TRIED_EDGES
     trial = partial(_trial, subject.observed) if is_small else None
@@ -248,7 +256,7 @@ def assess(
         absolute_errors=absolute,
         p_values=p_values,
         by_construction={name: held[name] for name in held if name in rows},
-        _estimates=_estimates(samples, int(costly.sum()), undecided),
+        _estimates=_estimates(samples, int(costly.sum()), undecided, lacks_weights),
         baseline_overlap=math.nan if per_vertex else _mean(random.values["edge_overlap"]),
         per_vertex=per_vertex,
         _advise=partial(advise, options_of(subject.origin, held), trial),
