@@ -27,7 +27,7 @@ from steingen_torch.generators.conserving.kinds import weights_of
 from steingen_torch.generators.core.sampler import progress_bar, sampler_of
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.devices import ignores_default_device
-from steingen_torch.graphs.edge_lists import EdgeLists, shared_edges
+from steingen_torch.graphs.edge_lists import EdgeLists, num_pairs, shared_edges
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.inputs import as_graphs
@@ -175,7 +175,7 @@ def conditional_tests(
     tables, overlap = _measure(statistics, chain, tree, steps, seed, progress)
 
     held = ["degrees", *["triangles"] * (sampler.parameters["statistics"] == "E2ST")]
-    held += [label(name) for name in keep if name != "degrees"]
+    held += [name.replace("_", "-") for name in keep if name != "degrees"]
     text = in_words(held) + ", and edges between groups" * (chain.groups is not None)
     results = []
     for statistic, table in zip(statistics, tables, strict=True):
@@ -195,9 +195,11 @@ def _observed(graph: Any, wanted: Sequence[Any], keeps_weights: bool) -> Graph:
         raise SteinGenError(f"one graph is needed here, but {1 + len(others)} were given")
     weights, are_names = weights_of(first), all(isinstance(each, str) for each in wanted)
     if weights is not None and (weights != 1).any() and (are_names or not keeps_weights):
+        is_dense = 2 * first.num_edges > num_pairs(first.num_nodes)
+        advice = "; a threshold drops the weak edges: read_graph(threshold=) or --threshold"
         warn(
             "the edges' weights play no part in what this test measures; only a function of your "
-            "own sees them, with keep='strengths'"
+            "own sees them, with keep='strengths'" + advice * is_dense
         )
     return first if keeps_weights else replace(first, edge_attributes=None)
 

@@ -125,6 +125,7 @@ def test_only_strengths_let_weights_play_a_part():
     assert (nulls.flatten(1).sort().values == observed.flatten().sort().values).all()
     assert np.corrcoef(observed.sum(0).repeat(19), nulls.sum(1).flatten())[0, 1] > 0.9
     test = classical(graph, lambda w: (w @ w * w).sum((1, 2)), 19, keep="strengths")
+    assert test.given == "degrees and strengths"
     assert not test.exact and "approximate" in repr(test)
 
 
@@ -167,6 +168,19 @@ def test_no_power_is_said(graph, statistic, steps, word):
 def test_bad_input_names_its_cause(options, message):
     with pytest.raises(sg.SteinGenError, match=message):
         sg.conditional_test("florentine", **{"statistic": "edges", "num_samples": 9} | options)
+
+
+def test_too_few_null_graphs_are_not_called_no_surprise():
+    few, enough = (repr(classical("karate", "homophily", count)) for count in (19, 39))
+    assert "cannot fall below 0.1." in few and "no surprise" not in few
+    assert "cannot fall" not in enough and "surprisingly high" in enough
+
+
+def test_a_full_weighted_matrix_is_advised_a_threshold():
+    values = np.triu(np.random.default_rng(0).random((8, 8)), 1)
+    with pytest.warns(sg.SteinGenWarning) as caught:
+        classical(values + values.T, "triangles", 9)
+    assert any("threshold" in str(each.message) for each in caught)
 
 
 def test_each_kind_of_result_has_its_plot():

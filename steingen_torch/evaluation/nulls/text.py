@@ -18,14 +18,19 @@ def _way(test: "ConditionalTest", observed: float, mean: float) -> str:
     return "surprising" if test.drifting else f"surprisingly {'high' if observed > mean else 'low'}"
 
 
+def _least_p(test: "ConditionalTest") -> float:
+    return (2 if test.alternative == "two-sided" else 1) / (len(test.null) + 1)
+
+
 def _number(test: "ConditionalTest", means: np.ndarray, spreads: np.ndarray, null: str) -> str:
     observed, p, mean, spread = map(float, (test.observed, test.p_value, means[0], spreads[0]))
     finding = f"{_way(test, observed, mean) if p <= _LEVEL else 'no surprise'} at level {_LEVEL}."
+    is_blind = test.problem or _least_p(test) > _LEVEL
     return wrapped(
         f"{label(test.statistic)}: {show_number(observed)}, against {show_number(mean)} +/- "
         f"{show_number(spread)} in {null}.\np = {p:.3g} ({test.alternative}), "
         f"z = {show_number(float(test.z_score))}"
-        + ("." if test.problem and p > _LEVEL else f": {finding}")
+        + ("." if is_blind and p > _LEVEL else f": {finding}")
     )
 
 
@@ -55,6 +60,8 @@ def describe(test: "ConditionalTest") -> str:
     spreads[spreads < 1e-9 * np.abs(means)] = 0  # only rounding
     null = f"{len(values):,} graphs with the same {test.given}"
     lines = [(_table if test.labels else _number)(test, means, spreads, null)]
+    if (least := _least_p(test)) > _LEVEL:
+        lines.append(f"With so few null graphs, p cannot fall below {min(least, 1):.2g}.")
     if test.problem:
         lines.append(wrapped(f"The test has little power, as {test.problem}."))
     if not test.exact:
