@@ -63,9 +63,10 @@ class Evaluation(Mapping[str, Row]):
     absolute_errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # and baseline's
     p_values: dict[str, float] = field(default_factory=dict)
     by_construction: dict[str, str] = field(default_factory=dict)
+    _estimates: tuple[str, ...] = ()  # what was not counted in full
+    _origin: Any = None  # no longer read, but an argument of release 0.1
     baseline_overlap: float = math.nan
     per_vertex: bool = False
-    _estimates: tuple[str, ...] = ()  # what was not counted in full
     _advise: Callable[[Evidence], Advice | None] | None = None  # it draws samples, so it waits
     _is_decided: bool = False  # whether each sample's shape is proven new, or proven not to be
 
