@@ -73,3 +73,17 @@ def test_nothing_is_overwritten_or_left_half_written(tmp_path, steingen):
     assert "export as graphml" in steingen("export", tmp_path / "set", "--format=edgelist")[2]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["set", "set.g6"]
     assert (tmp_path / "set.g6").read_text() == "mine"
+
+
+@pytest.mark.parametrize("kind", ["csv", "edgelist", "graphml", "tu"])
+def test_a_lone_edge_column_and_a_graph_label(kind, tmp_path, steingen):
+    (data,) = sg.to_pyg(nx.gnm_random_graph(8, 14, seed=2))
+    data.y, data.edge_seen = torch.tensor([3]), 1_700_000_001 + data.edge_index.sum(0)
+    data.age, out = torch.arange(8) + 0.1, tmp_path / "OUT"
+    dataset = sg.SteinGenDataset(tmp_path / "set", sg.ConservedSteinGen(data), 2, seed=0, steps=0)
+    said = steingen("export", tmp_path / "set", "--format", kind, "--out", out)[2]
+    assert "read_graphs would" not in said and ("round edge_seen" in said) == (kind == "tu")
+    if kind != "tu":
+        back = sg.read_graphs(sorted(out.glob("sample*")) or out, weights=True)[0]
+        assert torch.equal(back.edge_seen, dataset[0].edge_seen) and "edge_weight" not in back
+        assert kind != "graphml" or back.y.tolist() == [3]

@@ -15,9 +15,16 @@ from steingen_torch.io.parsing.records import named_entries
 from steingen_torch.io.parsing.rows import Rows
 from steingen_torch.io.spreadsheet import as_cell
 
-__all__ = ["check_declared_count", "declared_direction", "doubts_about", "parse_edge_list"]
+__all__ = [
+    "UNWEIGHTED",
+    "check_declared_count",
+    "declared_direction",
+    "doubts_about",
+    "parse_edge_list",
+]
 
 _EXPORTED = ["sample", "source", "target"]  # the columns of this package's own table
+UNWEIGHTED = "# Unweighted"  # in its edge lists, where another column could pass for the weights
 
 
 def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
@@ -33,6 +40,8 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     is_exported = (header or [])[:3] == _EXPORTED and (source, target) == (1, 2)
     if is_exported and rows.separator == ",":
         rows.fields = [list(map(_as_exported, row)) for row in rows.fields]
+    if options.columns is None and (is_exported or UNWEIGHTED in rows.comments):
+        weight_column = header.index("weight") if header and "weight" in header else None
 
     def called(at: int) -> str:
         return repr(header[at]) if header and at < len(header) else f"column {at + 1}"

@@ -98,6 +98,8 @@ class _Reader:
         kind = given.get("attr.type") or given.get("type", "")
         key = _Key(name, kind.lower(), "yfiles.type" in given)
         self.declared = [(each, key) for each in self.defaults if owner in (each, "all")]
+        if (owner, name) == ("graph", "y"):
+            self.keys[owner, given.get("id", "")] = key
         self.keys |= {(each, given.get("id", "")): key for each, _ in self.declared}
 
     def _add(self, tag: str, given: dict[str, str], graph: Records) -> dict[str, Any]:
@@ -115,6 +117,12 @@ class _Reader:
             self.owners.pop()
         elif tag == "data" and text and self.open[-1:] and self.open[-1][0] != "graph":
             self._assign(given.get("key", ""), text)
+        elif (
+            tag == "data"
+            and self.graphs
+            and (key := self.keys.get(("graph", given.get("key", ""))))
+        ):
+            self.graphs[-1].label = key.value(text)
         elif tag == "nodelabel" and text and self.owners:
             self.owners[-1][1].setdefault("label", text)
         elif tag == "default" and text:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert.columns import columns_of
+from steingen_torch.graphs.convert.columns import attribute_column, columns_of
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
@@ -36,6 +36,7 @@ class Records:
     edges: list[tuple[str, str, int | None]] = field(default_factory=list)
     of_edges: list[dict[str, Any]] = field(default_factory=list)
     two_way: list[bool] = field(default_factory=list)
+    label: Any = None  # of the whole graph, as PyG's y
 
     def add_vertex(self, identifier: str | None, line: int | None) -> dict[str, Any]:
         """Returns the vertex's attributes, for the parser to fill."""
@@ -74,6 +75,8 @@ class Records:
             if key.lower() in ("name", "label") and len(distinct) == len(records):
                 names, origin = [str(value) for value in columns.pop(key)], key
                 break
+        if isinstance(self.label, int | float):
+            columns.setdefault("y", attribute_column([self.label]))
         return Entries(
             *(len(names), sources, targets, weights),
             names=distinct_labels(names, names),

@@ -12,6 +12,7 @@ from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.convert.outputs import as_list, networkx_graphs, plain_name
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
+from steingen_torch.io.formats.edge_list import UNWEIGHTED
 from steingen_torch.io.formats.graph6 import graph6_line
 from steingen_torch.storage.export.content import Content, are_scalars, nothing
 from steingen_torch.storage.export.table import edge_rows
@@ -66,6 +67,8 @@ def write_edge_lists(content: Content, path: Path) -> Content:
         with open(path / f"sample-{number:06d}.edgelist", "w", encoding="utf-8") as stream:
             if len(graph.pairs) and graph.directed:
                 stream.write("# Directed graph\n")
+            if len(graph.pairs) and titles and "weight" not in titles:
+                stream.write(f"{UNWEIGHTED}\n")
             if len(graph.pairs) and (titles or has_words):  # a first edge could pass for a header
                 stream.write("\t".join(["# source", "target", *titles]) + "\n")
             for _, *fields in edge_rows(number, graph, source, titles):
@@ -82,7 +85,8 @@ def _for_graphml(source: Graph) -> Graph:
         if getattr(value, "ndim", 0) > 1:  # it will be left out, and may be huge or sparse
             attributes[key] = value
             continue
-        value = value.tolist() if hasattr(value, "tolist") else value
+        if hasattr(value, "tolist"):
+            value = as_list(value.reshape(-1))
         attributes[key] = value if isinstance(value, list) else [value]
     of_edges = source.edge_attributes or {}
     for texts in (source.labels, attributes, of_edges, *attributes.values(), *of_edges.values()):

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.columns import narrowed
 from steingen_torch.graphs.convert.names import OFFSET_NAME, RECORD
 from steingen_torch.graphs.convert.outputs import edge_values, pyg_graphs
 from steingen_torch.graphs.copies import bytes_of
@@ -89,6 +90,17 @@ def _with_tensor_label(source: Graph) -> Graph:
     return source
 
 
+def _warn_of_rounding(content: Content) -> None:
+    rounded = {
+        key
+        for source in content.sources
+        for key, column in (source.attributes | (source.edge_attributes or {})).items()
+        if narrowed(torch.as_tensor(column).to_dense().double().numpy()).dtype != np.float32
+    }
+    if rounded:
+        warn(f"TUDataset reads float32, so it will round {', '.join(sorted(rounded))}")
+
+
 def write_tu(content: Content, path: Path) -> None:
     """Each file has a row for every arc, vertex or sample. All are numbered from 1."""
     content = content.changing(_with_tensor_label)
@@ -96,6 +108,7 @@ def write_tu(content: Content, path: Path) -> None:
     content = content.keeping(lambda key, _: key in parts, _are_alike, names=False)
     if len(keys := list(content.sources[0].edge_attributes or {})) > 1:
         warn(f"this format joins the edge attributes in one matrix, in the order {', '.join(keys)}")
+    _warn_of_rounding(content)
     (path / "raw").mkdir(parents=True)
 
     def append(part: str, rows: torch.Tensor) -> None:
