@@ -21,7 +21,7 @@ from steingen_torch.errors import (
 )
 from steingen_torch.graphs.convert.columns import attribute_column, edge_column
 from steingen_torch.graphs.convert.matrices import is_matrix
-from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, vertex_key
+from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, renamed, vertex_key
 from steingen_torch.graphs.convert.outputs import plain_name, pyg_graph
 from steingen_torch.graphs.convert.symmetry import uneven_attributes
 from steingen_torch.graphs.devices import ignores_default_device
@@ -197,7 +197,7 @@ def _parse_source(source: Any, options: ReadOptions) -> tuple[str, list[Entries]
     if is_frame(source):
         return parse_frame(source, options)
     if is_matrix(source):
-        return "matrix", [entries_of(source)]
+        return "matrix", [entries_of(source, options.format == "twomode")]
     if not isinstance(source, str | os.PathLike):
         raise FormatError("a path is needed here, or a pandas table or a matrix")
     name = os.fspath(source)
@@ -266,15 +266,13 @@ def _as_arcs(entries: Entries) -> Entries:
 
 
 def _edge_values(entries: Entries) -> dict[str, Any]:
-    values = {
-        edge_key(key, entries.attributes): edge_column(rows) if isinstance(rows, list) else rows
-        for key, rows in entries.edge_attributes.items()
-    }
+    weights = {}
     if entries.weights is not None and (entries.weights != 1).any():
-        values[WEIGHT] = entries.weights
+        weights[WEIGHT] = entries.weights
         if missing := int(np.isnan(entries.weights).sum()):
             entries.doubts.append(f"kept {missing:,} missing or unreadable weights as NaN")
-    return values
+    others = renamed(entries.edge_attributes, lambda k: edge_key(k, entries.attributes), weights)
+    return {k: edge_column(c) if isinstance(c, list) else c for k, c in others.items()} | weights
 
 
 def _graph_of(entries: Entries, options: ReadOptions) -> tuple[Graph, Reduction, list[str]]:
@@ -311,11 +309,11 @@ def _looks_directed(entries: Entries, reduction: Reduction) -> bool:
     return entries.directed or reduction.reversed > 0 or unsorted
 
 
-def _vertex_column(key: str, values: Any) -> tuple[str, Any]:
+def _vertex_values(columns: dict[str, Any]) -> dict[str, Any]:
     """A table's column x is a coordinate, but an array x holds the features, as in PyG."""
-    if isinstance(values, list):
-        return vertex_key(key), attribute_column(values)
-    return key if key in ("x", "y", "pos") else vertex_key(key), values
+    arrays = [key for key in ("x", "y", "pos") if not isinstance(columns.get(key), list)]
+    columns = renamed(columns, lambda key: key if key in arrays else vertex_key(key))
+    return {key: attribute_column(c) if isinstance(c, list) else c for key, c in columns.items()}
 
 
 def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
@@ -335,9 +333,8 @@ def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
         graph = largest_component(graph)
         outside = entries.num_nodes - graph.num_nodes
         entries.notes.append(f"dropped {outside:,} vertices outside the largest component")
-    columns = dict(_vertex_column(key, values) for key, values in graph.attributes.items())
     return Reading(
-        replace(graph, attributes=columns),
+        replace(graph, attributes=_vertex_values(graph.attributes)),
         kind,
         entries.notes,
         reduction,

@@ -32,9 +32,12 @@ def edge_column(values: list[Any]) -> Any:
     """Likewise, but an array, so that floats keep every digit until PyG gets them."""
     try:
         array = np.asarray(values)
-        return array if array.dtype.kind in "bif" else values
     except (ValueError, TypeError, RuntimeError):
         return values
+    integers = (int(value) for value in values if isinstance(value, int | np.integer))
+    if array.dtype == np.float64 and any(abs(value) > 2**53 for value in integers):
+        return values  # beside a gap or a float, a long id would lose its last digits
+    return array if array.dtype.kind in "bif" else values
 
 
 def _to_digits(values: np.ndarray, digits: int) -> np.ndarray:

@@ -67,12 +67,12 @@ def matrix_entries(matrix: Any) -> Cells:
     return rows[present], columns[present], values[present].astype(np.float64)
 
 
-def two_mode_entries(matrix: Any) -> Cells:
+def two_mode_entries(matrix: Any, is_declared: bool = False) -> Cells:
     """Of an oblong matrix, with its columns numbered after its rows, unless it may list edges."""
     height, width = matrix.shape
     check_matrix((height + width,) * 2, matrix.dtype)
     is_dense = isinstance(matrix, np.ndarray) or getattr(matrix, "layout", None) == torch.strided
-    if is_dense and 2 <= min(height, width) <= 8:
+    if is_dense and not is_declared and 2 <= min(height, width) <= 8:
         ends = matrix[:, :2] if height > width else matrix[:2]
         ends = np.array(ends.tolist(), float)
         if (ends == ends.round()).all() and ends.max() > 1:

@@ -1,7 +1,8 @@
 """Names for attributes that leave PyG's own alone."""
 
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
+from typing import Any
 
 __all__ = [
     "DIRECTED",
@@ -13,6 +14,7 @@ __all__ = [
     "STRUCTURE",
     "WEIGHT",
     "edge_key",
+    "renamed",
     "vertex_key",
 ]
 
@@ -56,3 +58,16 @@ def edge_key(name: str, of_vertices: Container[str]) -> str:
     clashes = name in _TAKEN or name in of_vertices or name == "weight" or name.startswith("_")
     key = f"edge_{name}" if clashes else name
     return f"{key}_" if key in _TAKEN and name != "weight" else key
+
+
+def renamed(
+    columns: dict[str, Any], key_of: Callable[[str], str], taken: Container[str] = ()
+) -> dict[str, Any]:
+    """Where two would get one key, as time and edge_time do, one gets an underscore behind it."""
+    keys: dict[str, str] = {}
+    for name in sorted(columns, key=lambda name: (name != "weight", key_of(name) != name)):
+        key = key_of(name)
+        while key in taken or key in keys.values():
+            key += "_"
+        keys[name] = key
+    return {keys[name]: column for name, column in columns.items()}

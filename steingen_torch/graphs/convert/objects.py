@@ -9,7 +9,7 @@ import numpy as np
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.convert.columns import attribute_column, columns_of, edge_column
 from steingen_torch.graphs.convert.matrices import from_matrix, is_matrix
-from steingen_torch.graphs.convert.names import SIDES, STRUCTURE, edge_key
+from steingen_torch.graphs.convert.names import SIDES, STRUCTURE, edge_key, renamed
 from steingen_torch.graphs.convert.pyg_data import from_pyg
 from steingen_torch.graphs.graph import Converted, Graph, Reduction, dropping, from_arcs, simplify
 
@@ -102,10 +102,8 @@ def _from_records(
         if key not in STRUCTURE
     }
     if keep:
-        values = {
-            edge_key(key, attributes): edge_column(column)
-            for key, column in columns_of(of_edges, weight=1).items()
-        }
+        columns = renamed(columns_of(of_edges, weight=1), lambda key: edge_key(key, attributes))
+        values = {key: edge_column(column) for key, column in columns.items()}
         graph, reduction = from_arcs(num_nodes, sources, targets, directed, values)
     else:
         # A weight may be any object. Here it only counts whether one is dropped.

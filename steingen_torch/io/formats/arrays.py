@@ -52,13 +52,13 @@ def _array(content: bytes) -> np.ndarray:
         raise FormatError(f"the array is damaged ({error})") from None
 
 
-def entries_of(matrix: Any) -> Entries:
+def entries_of(matrix: Any, is_two_mode: bool = False) -> Entries:
     """A rectangular matrix is two-mode, unless it could as well be a list of edges."""
     shape = matrix.shape
-    if len(shape) != 2 or shape[0] == shape[1]:
+    if len(shape) != 2 or (shape[0] == shape[1] and not is_two_mode):
         check_matrix(shape, matrix.dtype)
         return Entries(shape[0], *matrix_entries(matrix), directed=True)
-    return two_mode(Entries(sum(shape), *two_mode_entries(matrix)), shape[0])
+    return two_mode(Entries(sum(shape), *two_mode_entries(matrix, is_two_mode)), shape[0])
 
 
 def _graphs(array: Any) -> list[Entries]:

@@ -20,34 +20,54 @@ def is_frame(value: Any) -> bool:
 
 
 def frame_column(series: Any) -> list[Any]:
-    """Plain values. A missing one is NaN among numbers, and otherwise ``None``."""
+    """Dates are text, as in a file. A gap is NaN among numbers, and otherwise ``None``."""
+    values = map(str, series) if series.dtype.kind in "mM" else series
     blank = np.nan if series.dtype.kind in "iuf" else None
-    return [blank if gap else value for value, gap in zip(series, series.isna(), strict=True)]
+    return [blank if gap else value for value, gap in zip(values, series.isna(), strict=True)]
 
 
 def parse_frame(frame: Any, options: ReadOptions) -> tuple[str, list[Entries]]:
+    if _has_ends_in_index(frame):
+        frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, frame.columns))
     if len(header) > 2 and sorted(map(str, frame.iloc[:, 0])) == sorted(header[1:]):
         frame = frame.set_index(frame.columns[0])  # a matrix that was read without index_col
-    if options.columns is None and options.format != "edgelist" and _is_matrix(frame):
-        return "matrix", [_matrix(frame, options.format == "twomode")]
+    is_two_mode = options.format == "twomode"
+    if options.columns is None and options.format != "edgelist" and _is_matrix(frame, is_two_mode):
+        return "matrix", [_matrix(frame, is_two_mode)]
     return "edgelist", [_edge_table(frame, options)]
+
+
+def _has_ends_in_index(frame: Any) -> bool:
+    """As after groupby or set_index. A cross-tabulation differs: its columns have a name."""
+    if list(frame.columns.names) != [None]:
+        return False
+    titles = list(map(str, [frame.index.name, *frame.columns]))
+    has_source = 0 in (named_ends(titles) or ()) and not named_ends(titles[1:])
+    is_square = set(frame.index) == set(frame.columns) if has_source else False
+    return frame.index.nlevels == 2 or (has_source and not is_square)
 
 
 def _is_unlabelled(axis: Any) -> bool:
     return axis.name is None and list(axis) == list(range(len(axis)))
 
 
-def _is_matrix(frame: Any) -> bool:
+def _is_matrix(frame: Any, is_declared: bool) -> bool:
     header = list(map(str, frame.columns))
     if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
         return False
-    if len(frame) == len(header) and set(map(str, frame.index)) == set(header):
+    if is_declared or (len(frame) == len(header) and set(map(str, frame.index)) == set(header)):
         return True
     if named_ends(header):
         return False
     has_row_names = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    return has_row_names or len(header) > 3 or bool(frame.isin((0, 1)).all(axis=None))
+    if has_row_names or frame.isin((0, 1)).all(axis=None):
+        return True
+    # As in user, item, rating, time. Many columns of integers are rather a table of counts.
+    are_whole = [dtype.kind in "iu" for dtype in frame.dtypes]
+    starts_with_ids = all(are_whole[:2]) and (len(header) <= 8 or not all(are_whole))
+    is_titled = len(frame) != len(header) and not _is_unlabelled(frame.columns)
+    return len(header) > 3 and not (starts_with_ids and is_titled)
 
 
 def _matrix(frame: Any, is_two_mode: bool) -> Entries:
@@ -55,8 +75,8 @@ def _matrix(frame: Any, is_two_mode: bool) -> Entries:
     matrix = frame.to_numpy(np.float64, na_value=0)
     down, across = list(frame.index), list(frame.columns)
     if _is_unlabelled(frame.index) and set(map(str, down)) != set(map(str, across)):
-        entries = entries_of(matrix)  # only the columns can have names
-        if len(down) == len(across):
+        entries = entries_of(matrix, is_two_mode)  # only the columns can have names
+        if entries.directed:
             entries.names = across
         elif not _is_unlabelled(frame.columns):
             entries.names = [f"row {name}" for name in down] + across
@@ -96,10 +116,18 @@ def _edge_table(frame: Any, options: ReadOptions) -> Entries:
         raise FormatError(f"the edge in row {gaps.idxmax()} lacks its source or its target")
     pairs = zip(frame.iloc[:, source], frame.iloc[:, target], strict=True)
     ends = [int(v) if isinstance(v, float) and v.is_integer() else v for uv in pairs for v in uv]
+    if len(set(map(str, distinct := set(ends)))) < len(distinct):
+        ends = list(map(str, ends))  # pandas reads 7 as "7" in a column that also has words
     names, numbers = number_names(ends)
     entries = Entries(len(names), numbers[0::2], numbers[1::2], names=names)
+    is_numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    if is_numeric and len(header) > 3 and not (options.columns or named_ends(header)):
+        entries.doubts.append(
+            f"took {header[source]!r} and {header[target]!r} for the ends of edges (read_graph "
+            "settles it with `columns`, or with format='twomode')"
+        )
     for at, title in enumerate(header):
-        column = frame.iloc[:, at]
+        column = frame.iloc[:, at].infer_objects()
         if at == weight and column.dtype.kind in "biuf":
             entries.weights = column.to_numpy(np.float64, na_value=np.nan)
         elif at not in (source, target):

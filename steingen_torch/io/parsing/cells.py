@@ -14,6 +14,7 @@ __all__ = ["number_column", "typed_columns"]
 _MISSING = {"", "na", "n/a", "nan", "<na>", "null", "none", "-", ".", "?"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}  # a spreadsheet's errors
 _FLAGS = {"true": True, "false": False}
+_INTEGER = re.compile(r"[+-]?(0|[1-9]\d{0,18})", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,200 is 1.2 or 1200
 _DECIMAL = {
     ".": re.compile(r"[^.]*\.\d+([eE].*)?|[^.,]*(,\d{3}){2,}"),
@@ -69,8 +70,10 @@ def _typed(cells: list[str], title: str, rows: Rows) -> list[Any]:
     present = [cell for cell in dict.fromkeys(cells) if cell.lower() not in _MISSING]
     if present and all(cell.lower() in _FLAGS for cell in present):
         return [_FLAGS.get(cell.lower()) for cell in cells]
-    if all(re.fullmatch(r"[+-]?(0|[1-9]\d{0,18})", cell, re.ASCII) for cell in set(cells)):
+    if all(map(_INTEGER.fullmatch, set(cells))):
         return list(map(int, cells))
+    if all(map(_INTEGER.fullmatch, present)) and any(abs(int(cell)) > 2**53 for cell in present):
+        return [math.nan if cell.lower() in _MISSING else int(cell) for cell in cells]
     # As a number, a postcode would lose its zeros, a long id its last digits, and 1D2 its letter.
     if present and not any(re.match(r"0\d|\d{20}$|\d+[dD]\d", cell) for cell in present):
         words = [cell for cell in present if math.isnan(_value(cell))]

@@ -156,6 +156,9 @@ def _split_rows(text: str, separator: str | None, names: Container[str]) -> Rows
         not mark and len(row) > 1 and _is_tag(row[1])
         for row, mark in zip(split, marked, strict=True)
     )
+    # So may colours, where every row under the header starts with one, or with a blank.
+    starts = [row[0] for row in split[marked.index(False) + 1 :]] if any(marked) else []
+    tags |= len(starts) > 1 and all(not word or _is_tag(word) for word in starts)
     width = len(split_line(sample[-1], separator))
     # The columns that a header, or any other row without a remark, shows to hold values.
     filled = max(
