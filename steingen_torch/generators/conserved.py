@@ -12,7 +12,7 @@ from steingen_torch.generators.conserving.keep import checked_keep
 from steingen_torch.generators.conserving.kinds import edge_labels
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.shift import ShiftSampler
-from steingen_torch.generators.conserving.strengths import checked_weights
+from steingen_torch.generators.conserving.strengths import check_weights
 from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.generators.core.base import State, fitted
 from steingen_torch.generators.core.chains import ChainGenerator
@@ -115,8 +115,8 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             self._positions = checked_positions(self._observed, positions)
         elif not (isinstance(positions, str) and positions == "pos"):
             raise SteinGenError("positions needs keep='lengths'")
-        for each in self._observed if "strengths" in (self._keep or ()) else ():
-            checked_weights(each)
+        if "strengths" in (self._keep or ()):
+            check_weights(graph, self._observed)
         self._communities = self._find_communities(state) if communities else None
         self._lengths: dict[int, int] = {}
         self._sampler.constraints()  # which refuses a fixed pair that is no edge
@@ -141,7 +141,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
 
     @property
     def frozen(self) -> bool:
-        """Whether no edge can move, so that every sample is a copy."""
+        """Whether no edge can move, so that every sample has the observed edges."""
         return bool(self._sampler.stuck.all())
 
     def state_dict(self) -> dict[str, Tensor]:

@@ -172,6 +172,18 @@ def test_the_command_resumes_with_named_positions(steingen, tmp_path):
     assert torch.equal(found.edge_weight, expected.edge_weight.cpu())
 
 
+@pytest.mark.parametrize("scale", [1, 2.0**-1010])
+def test_a_complete_graph_has_its_weights_dealt_and_says_so(scale):
+    pairs = torch.combinations(torch.arange(12)).T
+    weights = scale * torch.arange(1, 67).double().repeat(2)
+    observed = Data(edge_index=torch.cat([pairs, pairs.flip(0)], 1), edge_weight=weights)
+    observed.num_nodes = 12
+    with pytest.warns(sg.SteinGenWarning, match="only the weights move"):
+        one, other = sg.ConservedSteinGen(observed, keep="strengths").sample_pyg(2, seed=0)
+    assert not one.edge_weight.equal(other.edge_weight)
+    assert one.edge_weight.sort().values.cpu().equal(weights.sort().values)
+
+
 def path_with(**values):
     return Data(edge_index=torch.tensor([[0, 1, 1, 2], [1, 0, 2, 1]]), num_nodes=3, **values)
 
@@ -189,7 +201,14 @@ def path_with(**values):
             {"keep": "lengths"},
             "vertex 1 is beyond 90",
         ),
+        (path_with(), {"keep": "lengths", "positions": [[0], [1, 1], [2, 2]]}, "vertex 0"),
+        (
+            path_with(lat=torch.zeros(3), lon=torch.zeros(3), height=torch.zeros(3)),
+            {"keep": "lengths", "positions": "lat,lon,height"},
+            "'lat' and 'lon' alone",
+        ),
         (path_with(), {"keep": "strengths"}, "one number for each edge"),
+        (nx.Graph([("a", "b", {"weight": 2}), ("b", "c")]), {"keep": "strengths"}, "'b' and 'c'"),
         (
             path_with(edge_weight=torch.tensor([1, 1, math.nan, math.nan])),
             {"keep": "strengths"},

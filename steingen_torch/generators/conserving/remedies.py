@@ -48,10 +48,9 @@ def why_frozen(sampler: Any) -> str:
     elif not remedies:
         reason = "no edge can move without changing the degrees"
     advice = ", or ".join(remedies or _for_the_graph(sampler))
-    return (
-        f"the chain is frozen{scope}: {reason}, so each sample is a copy"
-        + f"; try {advice}" * bool(advice)
-    )
+    deals = "strengths" in sampler.parameters.get("keep", ())
+    result = "only the weights move" if deals else "each sample is a copy"
+    return f"the chain is frozen{scope}: {reason}, so {result}" + f"; try {advice}" * bool(advice)
 
 
 def ways_to_hasten(sampler: Any, steps: int) -> str:

@@ -9,26 +9,43 @@ Sums are taken in integers, and floats only multiplied and divided, so every dev
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from steingen_torch.engines.stream import halves, words
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators.conserving.kinds import weights_of
+from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.edge_lists import IN, EdgeLists, offsets_of
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.groups import crossed
 
-__all__ = ["Arcs", "checked_weights", "deal"]
+__all__ = ["Arcs", "check_weights", "deal"]
 
 _BLOCK = 8  # cards that count as near
 _ROUNDS = 40
 _FIRST_GAIN = 0.9  # it falls to 0, or the largest weights would go back and forth for ever
 
 
-def checked_weights(graph: Graph) -> Tensor:
+def check_weights(given: Any, graphs: list[Graph]) -> None:
+    """``graphs`` no longer show a gap among networkx's weights, as it was filled with 1."""
+    for item in given if isinstance(given, list | tuple) else [given]:
+        edges = item.edges(data="weight") if is_instance(item, "networkx", "Graph") else ()
+        gaps = [(u, v) for u, v, weight in edges if weight is None or isinstance(weight, str)]
+        if 0 < len(gaps) < len(edges):
+            raise _no_weight(*gaps[0])
+    for graph in graphs:
+        _checked_weights(graph)
+
+
+def _no_weight(u: Any, v: Any) -> SteinGenError:
+    return SteinGenError(f"the weight of the edge between {u!r} and {v!r} is missing or not finite")
+
+
+def _checked_weights(graph: Graph) -> Tensor:
     if graph.num_edges == 0:
         return torch.zeros(0, 2, dtype=torch.float64)
     if (weights := weights_of(graph)) is None:
@@ -37,10 +54,7 @@ def checked_weights(graph: Graph) -> Tensor:
             "read a file with weights=True"
         )
     if len(bad := (~weights.isfinite()).any(1).nonzero()):
-        u, v = (graph.labels[end] for end in graph.pairs[bad[0, 0]].tolist())
-        raise SteinGenError(
-            f"the weight of the edge between {u!r} and {v!r} is missing or not finite"
-        )
+        raise _no_weight(*(graph.labels[end] for end in graph.pairs[bad[0, 0]].tolist()))
     return weights
 
 
@@ -48,7 +62,7 @@ def _in_fixed_point(weights: Tensor) -> Tensor:
     """Their sizes, whose sum is exact in a float too."""
     largest = float(weights.abs().max()) if len(weights) else 1
     shift = 52 - weights.numel().bit_length() - math.frexp(largest)[1]
-    return (weights.abs() * 2.0**shift).ceil().long()
+    return torch.from_numpy(np.ldexp(weights.abs().numpy(force=True), shift)).ceil().long()
 
 
 class Arcs(NamedTuple):
@@ -64,7 +78,7 @@ class Arcs(NamedTuple):
     def of(
         cls, observed: list[Graph], roles: Tensor | None, kinds: list[Tensor], fixed: Tensor | None
     ) -> "Arcs":
-        weights = list(map(checked_weights, observed))
+        weights = list(map(_checked_weights, observed))
         is_negative = torch.cat(weights).flatten() < 0
         exists = torch.ones_like(is_negative) if roles is None else roles.flatten() != IN
         size = torch.cat(list(map(_in_fixed_point, weights))).flatten() * exists

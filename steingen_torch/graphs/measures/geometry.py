@@ -1,6 +1,7 @@
 """Where a graph's vertices lie, and how long its edges are."""
 
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,13 +67,15 @@ def default_names(graph: Graph) -> list[str] | None:
 
 def _numbers(graph: Graph, values: Any, what: str) -> np.ndarray:
     """float64 [n, D]."""
-    values = values.detach().cpu().double().numpy() if isinstance(values, Tensor) else values
+    if isinstance(values, Tensor):
+        values = values.to_dense().double().numpy(force=True)
     if isinstance(values, dict):  # as networkx's layouts are
         values = [values.get(name) for name in graph.labels]
     if isinstance(values, list | tuple) and len(values) == graph.num_nodes:
         shapes = [None if row is None or isinstance(row, str) else np.shape(row) for row in values]
+        usual = statistics.mode(shapes)
         for v, shape in enumerate(shapes):
-            if shape is None or shape != shapes[0]:
+            if shape is None or (usual is not None and shape != usual):
                 raise SteinGenError(
                     f"{what} has no usable value for vertex {graph.labels[v]!r}: {values[v]!r:.40}"
                 )
@@ -106,8 +109,13 @@ def places_of(graph: Graph, positions: Any) -> Places:
             )
         points = np.hstack([_numbers(graph, _column(graph, name), repr(name)) for name in names])
     angles = _among(names, _LATITUDE) + _among(names, _LONGITUDE)
-    if len(angles) < 2 or points.shape[1] != 2:
+    if len(angles) < 2:
         return Places(torch.tensor(points), False)
+    if points.shape[1] != 2:
+        raise SteinGenError(
+            f"positions has {points.shape[1]} columns; for distance on the sphere, "
+            f"give {angles[0]!r} and {angles[1]!r} alone"
+        )
     north, east = (np.radians(points[:, names.index(name)]) for name in angles)
     if len(bad := np.flatnonzero(np.abs(north) > np.pi / 2)):
         raise SteinGenError(f"the latitude of vertex {graph.labels[bad[0]]!r} is beyond 90 degrees")
