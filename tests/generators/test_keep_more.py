@@ -184,6 +184,18 @@ def test_a_complete_graph_has_its_weights_dealt_and_says_so(scale):
     assert one.edge_weight.sort().values.cpu().equal(weights.sort().values)
 
 
+def test_weights_are_dealt_alike_in_either_precision():
+    observed = nx.powerlaw_cluster_graph(200, 3, 0.3, seed=0)
+    weights = np.random.default_rng(0).random(observed.number_of_edges()).round(3)
+    pairs, dealt = torch.tensor(list(observed.edges)).T, []
+    for dtype in (torch.float64, torch.float32):
+        data = Data(edge_index=torch.cat([pairs, pairs.flip(0)], 1), num_nodes=200)
+        data.edge_weight = torch.tensor(weights, dtype=dtype).repeat(2)
+        samples = sg.ConservedSteinGen(data, keep="strengths").sample_pyg(4, seed=0, steps=9000)
+        dealt.append(torch.cat([sample.edge_weight.float() for sample in samples]))
+    assert torch.equal(*dealt)
+
+
 def path_with(**values):
     return Data(edge_index=torch.tensor([[0, 1, 1, 2], [1, 0, 2, 1]]), num_nodes=3, **values)
 

@@ -62,7 +62,9 @@ def _in_fixed_point(weights: Tensor) -> Tensor:
     """Their sizes, whose sum is exact in a float too."""
     largest = float(weights.abs().max()) if len(weights) else 1
     shift = 52 - weights.numel().bit_length() - math.frexp(largest)[1]
-    return torch.from_numpy(np.ldexp(weights.abs().numpy(force=True), shift)).ceil().long()
+    scaled = torch.from_numpy(np.ldexp(weights.abs().numpy(force=True), shift))
+    # A file's weights are dealt alike, whether or not they were narrowed for PyG on the way.
+    return scaled.float().ceil().long()
 
 
 class Arcs(NamedTuple):
