@@ -38,7 +38,7 @@ def program() -> None:
 
     \b
     Start with:
-      steingen generate karate --keep components --communities --samples 1000 --seed 0 --out out/karate
+      steingen generate karate --keep components --communities --seed 0 --out out/karate
       steingen evaluate out/karate
     """
 
