@@ -70,12 +70,13 @@ def assert_agree(rule, chains, device="cpu", engine="torch"):
     expected = run_chains(rule, chains, torch.device(device), engine).to("cpu")
     found = run_chains(rule, chains, CPU, "numba")
     assert torch.equal(found.pairs, expected.pairs) and torch.equal(found.offsets, expected.offsets)
-    assert not torch.equal(found[:1].pairs, found[2:3].pairs)
+    first = torch.arange(0, len(found), 3)  # of each chain's three records
+    assert not torch.equal(found[first].pairs, found[first + 2].pairs)
 
 
 @pytest.mark.parametrize("options", OPTIONS)
 def test_the_kernel_is_the_definition_on_mixed_sizes(options, device):
-    sizes, steps = ([64, 1, 3, 14, 40, 300], 300) if device == "cpu" else ([30, 3], 40)
+    sizes, steps = ([64, 1, 3, 14, 40, 300], 300) if device == "cpu" else ([30, 3], 100)
     assert_agree(*task(sizes, options.replace("spare", "spare" * (device == "cpu")), steps), device)
 
 
