@@ -19,6 +19,7 @@ __all__ = ["DEGREE_SHIFT", "FIRST_SHIFT", "swap_kernel"]
 # One load tells all about a slot's vertex: its number, its degree and its first slot.
 DEGREE_SHIFT, FIRST_SHIFT = 16, 32
 _DEGREE_SHIFT, _FIRST_SHIFT = tl.constexpr(DEGREE_SHIFT), tl.constexpr(FIRST_SHIFT)
+_VERTEX_BITS = tl.constexpr(2**DEGREE_SHIFT - 1)
 _HOP_1, _HOP_2, _HOP_3, _LAST_PICK = map(tl.constexpr, rule.STIRS)
 _TRIANGLES, _CLUSTERING = tl.constexpr(rule.TRIANGLES), tl.constexpr(rule.CLUSTERING)
 _DEGREE_PRODUCTS, _SUMS = tl.constexpr(rule.DEGREE_PRODUCTS), tl.constexpr(rule.SUMS)
@@ -26,7 +27,7 @@ _DEGREE_PRODUCTS, _SUMS = tl.constexpr(rule.DEGREE_PRODUCTS), tl.constexpr(rule.
 
 @triton.jit
 def _vertex(owner: tl.tensor) -> tl.tensor:
-    return owner.to(tl.int32) & ((1 << _DEGREE_SHIFT) - 1)
+    return owner.to(tl.int32) & _VERTEX_BITS
 
 
 @triton.jit
