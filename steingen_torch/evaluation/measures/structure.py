@@ -11,7 +11,9 @@ from steingen_torch.native.jit import Array, kernel, raw
 __all__ = ["largest_cores", "leading_eigenvalues"]
 
 _EIGENVALUES, _DENSE_UP_TO = 10, 200
-_ROUGH_FROM = 2**18  # vertices; an eigenvalue errs by about the square of the residual
+# From this many vertices on, a looser residual keeps the time linear. An eigenvalue then errs by
+# about its square, or by 1% where the spectrum is as crowded as a grid's.
+_ROUGH_FROM = 2**14
 
 
 @kernel
