@@ -5,10 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import steingen_torch as sg
-from steingen_torch.cli.info import info
 
 strict = pytest.mark.filterwarnings("error::steingen_torch.SteinGenWarning")
 
@@ -140,9 +138,7 @@ def test_bad_options_name_their_cause(options, message, read):
         read("a b\nb c\n", **options)
 
 
-def test_the_command_takes_the_options(tmp_path):
+def test_the_command_takes_the_options(tmp_path, steingen):
     (path := tmp_path / "g").write_text("a b -2\na b -3\nb c 4\nc d 1\n")
     flags = ["--sum-duplicates", "--density", "0.2", "--absolute", "--largest-component", "--json"]
-    assert json.loads(CliRunner().invoke(info, [str(path), *flags]).stdout)["first_names"] == list(
-        "ab"
-    )
+    assert json.loads(steingen("info", path, *flags)[1])["first_names"] == list("ab")
