@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, threads
-from steingen_torch.benchmarks.workloads import random_graph
+from steingen_torch.benchmarks.workloads import as_networkit, random_graph
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.features.resample import resample_features
 from steingen_torch.generators.larger.enlarge import enlarge
@@ -76,12 +76,7 @@ def _swapped(graph: Graph, k: int) -> Any:
 def _lfr(graph: Graph, k: int) -> Any:
     import networkit
 
-    networkit.setNumberOfThreads(1)
-    networkit.setSeed(0, False)
-    observed = networkit.Graph(graph.num_nodes)
-    for u, v in graph.pairs.tolist():
-        observed.addEdge(u, v)
-    made = networkit.generators.LFRGenerator.fit(observed, scale=k).generate()
+    made = networkit.generators.LFRGenerator.fit(as_networkit(graph), scale=k).generate()
     n = made.numberOfNodes()
     return pyg_graph(Graph(n, simplify(n, *np.array(list(made.iterEdges())).T)[0]))
 

@@ -67,9 +67,10 @@ def first_lane(changes: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def popcount(word: tl.tensor) -> tl.tensor:
-    """Of 32 bits. The compiler knows this for one instruction, and the interpreter can run it."""
-    x = word.to(tl.uint32)
-    x -= (x >> 1) & 0x55555555
-    x = (x & 0x33333333) + ((x >> 2) & 0x33333333)
-    return ((((x + (x >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24).to(tl.int32)
+def popcount(word: tl.tensor, unsigned: tl.constexpr = tl.uint32) -> tl.tensor:
+    """The compiler knows this for one instruction, and the interpreter can run it."""
+    x, ones = word.to(unsigned), tl.full((), 2**unsigned.primitive_bitwidth - 1, unsigned)
+    x -= (x >> 1) & (ones // 3)  # 0x5555...
+    x = (x & (ones // 5)) + ((x >> 2) & (ones // 5))  # 0x3333...
+    in_bytes = (x + (x >> 4)) & (ones // 17)  # 0x0F0F...
+    return ((in_bytes * (ones // 255)) >> (unsigned.primitive_bitwidth - 8)).to(tl.int32)

@@ -6,6 +6,7 @@ import torch
 
 from steingen_torch.engines.conserving import clustering_weights
 from steingen_torch.engines.rules import Chains
+from steingen_torch.engines.runtime.device_functions import LANES
 from steingen_torch.engines.runtime.launch import KernelCall
 from steingen_torch.engines.stream import mix
 from steingen_torch.engines.swap.definition import SlotChains
@@ -16,7 +17,7 @@ from steingen_torch.graphs.edge_lists import offsets_of
 
 __all__ = ["bytes_per_chain", "kernel_call", "start", "variant"]
 
-_LANES = 32
+_LANES = LANES.value
 
 
 class Variant(NamedTuple):

@@ -11,7 +11,7 @@ The lanes never branch apart: one whose swap is refused has its later loads and 
 import triton
 import triton.language as tl
 
-from steingen_torch.engines.runtime.device_functions import LANES, hashed
+from steingen_torch.engines.runtime.device_functions import LANES, hashed, popcount
 from steingen_torch.engines.swap import rule
 
 __all__ = ["DEGREE_SHIFT", "FIRST_SHIFT", "swap_kernel"]
@@ -62,11 +62,7 @@ def _hop(
 
 @triton.jit
 def _popcount(word: tl.tensor) -> tl.tensor:
-    """The compiler knows this for one instruction, and the interpreter can run it."""
-    x = word.to(tl.uint64)
-    x -= (x >> 1) & 0x5555555555555555
-    x = (x & 0x3333333333333333) + ((x >> 2) & 0x3333333333333333)
-    return ((((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56).to(tl.int32)
+    return popcount(word, tl.uint64)
 
 
 @triton.jit
