@@ -18,7 +18,7 @@ from steingen_torch.storage.samples import StoredSamples
 __all__ = ["summary"]
 
 _SUMMARISED_EDGES = 2_000_000
-_POOR = 0.1  # a typical sample's error in a count, which the verdict no longer calls close
+_POOR = 0.1  # a typical sample's error in a count, beyond what the verdict calls close
 
 
 def summary(root: Path, count: int | None, outcome: Outcome) -> str:

@@ -31,7 +31,7 @@ _FIRST_GAIN = 0.9  # it falls to 0, or the largest weights would go back and for
 
 
 def check_weights(given: Any, graphs: list[Graph]) -> None:
-    """``graphs`` no longer show a gap among networkx's weights, as it was filled with 1."""
+    """A gap among networkx's weights shows only in ``given``: ``graphs`` have 1 there."""
     for item in given if isinstance(given, list | tuple) else [given]:
         edges = item.edges(data="weight") if is_instance(item, "networkx", "Graph") else ()
         gaps = [(u, v) for u, v, weight in edges if weight is None or isinstance(weight, str)]
