@@ -17,7 +17,6 @@ nav:
   - Guide:
       - conserved.md
       - generators.md
-      - anchored.md
       - reading.md
       - datasets.md
       - evaluation.md
