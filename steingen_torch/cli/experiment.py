@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from steingen_torch.experiments.named import config_path, listing
 from steingen_torch.generators.registry import METHODS
 
 __all__ = ["experiment"]
@@ -18,7 +19,7 @@ def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
 
 
 @click.command()
-@click.argument("config", type=click.Path(path_type=Path))
+@click.argument("config", metavar="[NAME]", required=False, type=click.Path(path_type=Path))
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -44,7 +45,7 @@ def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
 )
 @click.option("--quick", is_flag=True, help="Tiny sizes and no downloads, to see that it runs.")
 def experiment(
-    config: Path,
+    config: Path | None,
     out: Path | None,
     networks: tuple[str, ...],
     trials: int | None,
@@ -52,7 +53,11 @@ def experiment(
     limits: dict[str, int],
     quick: bool,
 ) -> None:
-    """Run one of the paper's experiments, from a file in configs/."""
+    """Run one of the paper's experiments, or a TOML file of your own. Without NAME, list them."""
+    if config is None:
+        click.echo(listing())
+        return
+    config = config_path(config)
     from dataclasses import replace
 
     from steingen_torch.experiments.config import Config

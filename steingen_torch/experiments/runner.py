@@ -27,6 +27,7 @@ from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.keys import Statistics
 from steingen_torch.io.inputs import as_observations
+from steingen_torch.io.networks import DOWNLOADS
 
 __all__ = ["OBSERVED", "Record", "paper_model", "run_experiment"]
 
@@ -61,6 +62,15 @@ def _seed(*parts: int) -> int:
     return seed
 
 
+def _read(graph: str) -> list[Graph]:
+    try:
+        return as_observations(graph)
+    except SteinGenError as error:
+        if graph not in DOWNLOADS:
+            raise
+        raise SteinGenError(f"{error}. Or give a file of {graph} with --network FILE") from None
+
+
 @dataclass
 class _Network:
     """A synthetic model, tested by gKSS, or a real graph, tested by AgraSSt."""
@@ -73,7 +83,7 @@ class _Network:
         self.truth = paper_model(self.name, self.config.vertices)
         graph, statistics = self.config.source_of(self.name)
         self.statistics = _MODELS.get(self.name, statistics)
-        self.real = [] if self.truth else as_observations(graph)
+        self.real = [] if self.truth else _read(graph)
         self.model: GlauberGenerator = self.truth or SteinGen(self.real, self.statistics, None)
 
     def observe(self, trial: int) -> list[Graph]:

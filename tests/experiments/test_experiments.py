@@ -22,7 +22,7 @@ def short_fits(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", mostly_slow(CONFIGS, *CONFIGS[:3]), ids=lambda path: path.stem)
 def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
-    status, output, errors = steingen("experiment", path, "--quick", "--out", tmp_path)
+    status, output, errors = steingen("experiment", path.stem, "--quick", "--out", tmp_path)
     assert status == 0, errors
     rows, config = (
         list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines())),
@@ -34,6 +34,13 @@ def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
     assert {row["measure"] for row in rows} == set(config.measures)
     assert (tmp_path / "table.md").read_text() in output
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_experiments_are_listed_and_a_missing_network_says_what_to_do(steingen, tmp_path):
+    listed, (status, _, errors) = steingen("experiment")[1], steingen("experiment", "table_1")
+    assert status == 2 and all(path.stem in listed and path.stem in errors for path in CONFIGS)
+    status, _, errors = steingen("experiment", "kernels", "--out", tmp_path)
+    assert status == 2 and "--network FILE" in errors
 
 
 def test_a_users_graph_is_measured_and_its_name_stays_text(steingen, tmp_path, monkeypatch):
