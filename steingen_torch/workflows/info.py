@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from steingen_torch.engines.dispatch import bytes_needed
 from steingen_torch.evaluation.display.tables import label, show_number, text_table
 from steingen_torch.evaluation.measures.distances import searched_sources
 from steingen_torch.evaluation.measures.summaries import SUMMARIES, Summarised, summaries_for
+from steingen_torch.generators.conserving.length import swap_length
 from steingen_torch.generators.core.model import model_of
 from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.steingen import SteinGen
@@ -26,14 +29,22 @@ __all__ = ["as_text", "facts_about"]
 _SHOWN = [*list(SUMMARIES)[:10], "arcs", "mutual_pairs", "reciprocity"]
 
 
+def _most_swap_steps(edges: int) -> int:
+    """The default length if the overlap never levels off. Real pilot chains would take seconds."""
+    return swap_length(
+        edges, lambda pilots, marks: pilots * edges * (1 - np.divide(marks, marks[-1]))
+    )
+
+
 def _sampling_facts(graphs: list[Graph], statistics: str) -> dict[str, Any]:
-    """What SteinGen would need. The steps and ``frozen`` are ``None`` if it refuses the graph."""
+    """SteinGen's ``default_steps`` and ``frozen`` are ``None`` if it refuses the graph."""
     first = graphs[0]
     sizes = {
         "dense_sample": first.num_nodes**2,
         "stored_sample": stored_bytes(first.num_nodes, first.num_edges),
     }
     facts = {
+        "swap_steps_at_most": _most_swap_steps(first.num_edges),
         "default_steps": None,
         "bytes": sizes,
         "statistics": chosen_statistics(statistics).name,
@@ -102,7 +113,7 @@ def as_text(facts: dict[str, Any]) -> str:
     if facts["graphs"] > 1:
         count = f"{facts['graphs']}, of which the first is summarised"
         if not facts["same_size"]:
-            count += "; their sizes differ, so only --method conserved takes them together"
+            count += "; their sizes differ, so only --keep components takes them together"
         rows.append(["graphs", count])
     names = ", ".join(map(repr, facts["first_names"])) + ", ..." * (facts["vertices"] > 5)
     rows.append(
@@ -120,27 +131,27 @@ def as_text(facts: dict[str, Any]) -> str:
         advice = "the file looks directed, as some arcs have no reverse; --directed keeps that"
         rows.append(["direction", advice])
     if facts["bipartite"]:
-        keeps = "--method conserved" + " --bipartite" * (facts["bipartite"] == "undeclared")
+        keeps = "--keep components" + " --bipartite" * (facts["bipartite"] == "undeclared")
         rows.append(["bipartite", f"yes, {facts['bipartite']}; {keeps} keeps the sides"])
     return text_table([*rows, ["", ""], *_sampling_rows(facts)], left=2)
 
 
 def _sampling_rows(facts: dict[str, Any]) -> list[list[str]]:
     size = {name: show_bytes(count) for name, count in facts["bytes"].items()}
-    stored = [
-        "size of a sample",
-        f"{size['stored_sample']} stored, or {size['dense_sample']} as a dense tensor",
+    stored = f"{size['stored_sample']} stored, or {size['dense_sample']} as a dense tensor"
+    swap = f"at most {facts['swap_steps_at_most']:,} steps a sample"
+    rows = [
+        ["size of a sample", stored],
+        ["the swap (recommended)", f"{swap}, with --keep components --communities"],
     ]
     if facts["default_steps"] is None:
         why = "is directed" if facts["directed"] else f"has over {MAX_PAIR_VERTICES:,} vertices"
-        return [["to sample", f"use --method conserved, as the graph {why}"], stored]
-    frozen = "yes: every sample would be a copy; try fewer statistics, or --method anchored"
+        return [*rows, ["the paper's SteinGen", f"does not apply, as the graph {why}"]]
+    memory = f"about {size['numba_thread']} a CPU thread, or {size['dense_chain']} a chain on a GPU"
+    frozen = "yes: every sample would be a copy; try fewer statistics, or --keep degrees"
     return [
-        ["default steps", f"{facts['default_steps']:,}"],
-        [
-            "memory to sample",
-            f"about {size['numba_thread']} a CPU thread, or {size['dense_chain']} a chain on a GPU",
-        ],
-        stored,
-        [f"frozen under {facts['statistics']}", frozen if facts["frozen"] else "no"],
+        *rows,
+        ["the paper's SteinGen", f"{facts['default_steps']:,} steps a sample"],
+        ["  its memory", memory],
+        [f"  frozen under {facts['statistics']}", frozen if facts["frozen"] else "no"],
     ]

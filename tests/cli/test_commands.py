@@ -143,6 +143,10 @@ def test_info(steingen):
         facts["default_steps"],
         facts["frozen"],
     ) == (8, 8, 110, False)
+    assert "the swap (recommended)" in output and "the paper's SteinGen" in output
+    most = json.loads(steingen("info", "karate", "--json")[1])["swap_steps_at_most"]
+    swap = sg.ConservedSteinGen("karate", keep="components", communities=True)
+    assert swap.default_steps <= most == 192 * 2 * 78
 
 
 def test_evaluate_prints_json_and_writes_a_self_contained_report(steingen):
