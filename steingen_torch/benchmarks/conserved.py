@@ -20,7 +20,7 @@ from steingen_torch.benchmarks.workloads import (
 from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.workflows.report import evaluate
+from steingen_torch.workflows.evaluate import evaluate
 
 __all__ = ["run"]
 

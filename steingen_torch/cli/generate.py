@@ -1,6 +1,7 @@
 """``steingen generate``."""
 
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     "--method",
     type=click.Choice(list(registry.METHODS), case_sensitive=False),
     default="steingen",
-    help="The generator. conserved is the one for real networks; steingen is the paper's.",
+    help="The generator; steingen is the paper's. For real networks, use --keep components.",
 )
 @click.option(
     "--keep",
@@ -180,8 +181,8 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     """Write samples of GRAPH to a dataset.
 
     GRAPH is a file, - for standard input, or a name: karate, lesmis, davis, florentine, teenager,
-    lazega, padgett, ebv or yeast. Several graphs are several observations. A job can also be a
-    TOML file: steingen generate JOB.toml.
+    lazega, padgett, ebv or yeast. A dataset's folder stands for its observed graph. Several graphs
+    are several observations. A job can also be a TOML file: steingen generate JOB.toml.
 
     With --out alone, it finishes an interrupted job or repairs a damaged one. More --samples extend
     the dataset. Whatever is left out is then as stored.
@@ -193,6 +194,7 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     from steingen_torch.storage.jobs import job
     from steingen_torch.storage.jobs.request import Request
     from steingen_torch.storage.jobs.team import launched_team
+    from steingen_torch.workflows.from_dataset import DatasetRequest
 
     reading, count = take_read_options(given), given.pop("samples")
     named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
@@ -201,7 +203,8 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
         options["tolerance"] = None
     if not named and ("keep" in options or given["scale"]):
         method, named = "conserved", True
-    request = Request(
+    is_stored = any(os.path.isfile(Path(path, "manifest.json")) for path in graph)
+    request = (DatasetRequest if is_stored else Request)(
         None,
         graph,
         reading,

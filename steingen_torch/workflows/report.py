@@ -34,11 +34,10 @@ from steingen_torch.graphs.lazy import SomeSamples, lazy_samples
 from steingen_torch.io import networks
 from steingen_torch.io.atomic import write_atomically
 from steingen_torch.io.inputs import as_graphs
-from steingen_torch.storage.jobs.request import Request
 from steingen_torch.storage.samples import StoredSamples
-from steingen_torch.workflows.evaluate import evaluate, largest_size, opened
+from steingen_torch.workflows.evaluate import largest_size, opened
 
-__all__ = ["evaluate", "write_report"]
+__all__ = ["write_report"]
 
 _EDGES_SUMMARISED, _EDGES_TESTED = 5_000_000, 1_000_000
 _NULL, _NULL_STEPS = 200, 2 * 10**10  # the default null graphs; the steps of some minutes
@@ -66,16 +65,16 @@ def _settings(subject: Subject) -> dict[str, object]:
     return {key.replace("_", " "): value for key, value in settings.items() if value is not None}
 
 
-def _graph_argument(observed: list[Graph]) -> str:
-    """A dataset does not say which file it came from, but a built-in network can be recognised."""
+def _built_in_name(observed: list[Graph]) -> str | None:
     graph, *others = observed
     if others or graph.num_nodes > _BUILT_IN_VERTICES or graph.edge_attributes or graph.directed:
-        return "GRAPH"
+        return None
     for name in (name for name in networks.NAMES if name not in networks.DOWNLOADS):
         (known,) = as_graphs(name)
-        if known.labels == graph.labels and known.pairs.equal(graph.pairs):
+        has_attributes = known.attributes.keys() >= graph.attributes.keys()
+        if has_attributes and known.labels == graph.labels and known.pairs.equal(graph.pairs):
             return name
-    return "GRAPH"
+    return None
 
 
 def _next_command(advice: Advice | None, stored: StoredSamples) -> str:
@@ -86,9 +85,8 @@ def _next_command(advice: Advice | None, stored: StoredSamples) -> str:
     stem = re.sub(r"-\d$", "", root.name)
     out = next(path for k in count(2) if not (path := root.parent / f"{stem}-{k}").exists())
     samples = f" --samples {len(stored)}" * (len(stored) < _DEFAULT_SAMPLES)
-    scale = Request().scale_for(stored.manifest)
-    command = advice.command(_graph_argument(stored.observed), str(out))
-    return command + samples + f" --scale {scale}" * bool(scale)
+    # A dataset does not say which file it came from, but its folder can stand for its graph.
+    return advice.command(_built_in_name(stored.observed) or str(root), str(out)) + samples
 
 
 def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:

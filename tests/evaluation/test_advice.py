@@ -13,12 +13,13 @@ import steingen_torch as sg
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sg.Report, "to_html", lambda _: "")  # slow to draw, and tested elsewhere
 
 
 @pytest.mark.parametrize(
     "job",
     [
-        "karate",
+        "karate.txt --largest-component",
         "davis --method conserved",
         "florentine --keep components --communities",
         "lesmis --keep degrees --statistics E2S --tolerance none",
@@ -28,6 +29,7 @@ def test_the_next_command_mends_what_it_promises_and_brings_no_warning(job, stei
     def judged(folder):
         return json.loads(steingen("evaluate", folder, "--no-test", "--json")[1])
 
+    nx.write_edgelist(nx.karate_club_graph(), "karate.txt", data=False)
     steingen("generate", *job.split(), "--samples=30", "--seed=0", "--out=set")
     before = judged("set")
     status, _, errors = steingen(*shlex.split(before["next_command"])[1:], "--seed=1")
@@ -49,6 +51,15 @@ def test_the_commands_are_brief_and_name_a_poor_fit(steingen):
     assert len(lines) <= 15 and max(map(len, lines)) <= 120 and "AgraSSt" not in "".join(lines)
     assert lines[-2].startswith("  steingen generate karate --keep components")
     assert "if rewired" in steingen("evaluate", "swap", "--no-test", "--table")[1]
+
+
+def test_a_dataset_stands_for_its_observed_graph(steingen):
+    job = ("--keep=degrees", "--samples=2", "--seed=0", "--steps=100")
+    steingen("generate", "karate", "--scale=2", "--out=set", *job)
+    assert steingen("generate", "set", "--out=again", *job)[0] == 0
+    one, other = (sg.SteinGenDataset(name)[1] for name in ("set", "again"))
+    assert one.edge_index.equal(other.edge_index) and one.origin.equal(other.origin)
+    assert "as stored" in steingen("generate", "set", "--directed", "--out=third")[2]
 
 
 def test_errors_have_one_unit():
