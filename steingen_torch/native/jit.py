@@ -59,14 +59,24 @@ def kernel(function: _Function) -> _Function:
     return compiled
 
 
+def _called_by_kernels(function: _Function, inline: bool) -> _Function:
+    compiled: Any = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    # numba would compile it again for each constant that it is passed, such as a loop's first 0.
+    compiled.get_call_template = lambda given, named: template(
+        tuple(map(types.unliteral, given)), named
+    )
+    return compiled
+
+
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _called_by_kernels(function, inline=True)
 
 
 def hot_loop(function: _Function) -> _Function:
     """Compile a small loop over pointers that starts with ``not_inlined()``."""
-    return numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _called_by_kernels(function, inline=False)
 
 
 def _marking(*attributes: str) -> Any:

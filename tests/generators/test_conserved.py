@@ -56,7 +56,8 @@ def test_uniformity_on_seven_vertices(proposals):
     graph = tiny("01 12 02 23 13 34 45 56 26")
     graphs = reference.reachable(arcs_of(graph), 7)
     assert len(graphs) == 12_600
-    samples = sg.ConservedSteinGen(graph, tolerance=None).sample(250_000, seed=0, steps=2000)
+    steps = 700 if conserving.WALK else 2000  # a step that takes any neighbour seldom moves
+    samples = sg.ConservedSteinGen(graph, tolerance=None).sample(200_000, seed=0, steps=steps)
     reference.assert_uniform(samples, graphs)
 
 

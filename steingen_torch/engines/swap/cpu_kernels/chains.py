@@ -12,7 +12,6 @@ from steingen_torch.native.jit import (
     Array,
     helper,
     hot_loop,
-    int64,
     kernel,
     not_inlined,
     poll,
@@ -148,7 +147,7 @@ def _settle(chain: Chain, key: int, first: int, sweeps: int, control: Array) -> 
         if chain.drift[TRIANGLES] == 0 or poll(control):
             break
         chain.most[TRIANGLES] = chain.drift[TRIANGLES]
-        _steps(chain, key, number, number + 1, int64(1))  # a literal would compile it again
+        _steps(chain, key, number, number + 1, 1)
     return chain.drift[TRIANGLES] == 0
 
 
@@ -156,9 +155,9 @@ def _settle(chain: Chain, key: int, first: int, sweeps: int, control: Array) -> 
 def run_swaps(job: Job, batch: Batch, space: Workspace) -> None:
     short_loops()
     for number in range(len(batch.keys)):
-        start, key, done = batch.start_of[number], batch.keys[number], int64(0)
+        start, key, done = batch.start_of[number], batch.keys[number], 0
         chain, stops = _load(job, space, start), job.checkpoints[start * job.records :]
-        quota, is_whole = job.quotas[start] if chain.has_quota else int64(1), True
+        quota, is_whole = job.quotas[start] if chain.has_quota else 1, True
         is_large = chain.num_slots > _CACHED_SLOTS
         flip_edges(chain.graph, chain.vertex, chain.num_slots)
         for record in range(job.records):
