@@ -16,6 +16,7 @@ from steingen_torch.native.jit import (
     drop_lowest,
     helper,
     hot_loop,
+    int64,
     lowest_bit,
     not_inlined,
     popcount,
@@ -121,7 +122,7 @@ def weights_by_rows(graph: Adjacency, a: int, b: int, c: int, d: int, weights: A
         while True:  # one round, even for no bit, is cheaper than a mispredicted branch
             m = lowest_bit(changed) & 63
             sign = 2 * (((near_a ^ near_b) >> m) & 1) - 1
-            total += weights[64 * w + m] * sign * (changed != 0)
+            total += sign * _weight(weights, 64 * w + m, int64(changed != 0))
             changed = drop_lowest(changed)
             if changed == 0:
                 break
