@@ -119,7 +119,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
             check_weights(graph, self._observed)
         self._communities = self._find_communities(state) if communities else None
         self._lengths: dict[int, int] = {}
-        self._sampler.constraints()  # which refuses a fixed pair that is no edge
+        _ = self._sampler.constraints  # which refuses a fixed pair that is no edge
 
     @property
     def statistics(self) -> str:

@@ -16,6 +16,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.graphs.edge_lists import EdgeLists
+from steingen_torch.native.counting import sorted_by_key
 from steingen_torch.native.jit import Array, kernel, raw
 
 __all__ = ["Slots", "lay_out"]
@@ -37,24 +38,6 @@ class Slots:
     def to(self, device: torch.device) -> "Slots":
         present = {name: value for name, value in vars(self).items() if value is not None}
         return replace(self, **{name: value.to(device) for name, value in present.items()})
-
-
-@kernel
-def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
-    """A stable counting sort. Afterwards key k has ``order[starts[k]:starts[k + 1]]``."""
-    for item in range(len(keys)):
-        raw(starts)[raw(keys)[item] + 2] += 1
-    for key in range(len(starts) - 1):
-        raw(starts)[key + 1] += raw(starts)[key]
-    for item in range(len(keys)):
-        raw(order)[raw(starts)[raw(keys)[item] + 1]] = item
-        raw(starts)[raw(keys)[item] + 1] += 1
-
-
-def _sorted(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    starts, order = np.zeros(count + 2, np.int32), np.empty(len(keys), np.int32)
-    _sort_by_key(keys, starts, order)
-    return starts[:-1], order
 
 
 @kernel
@@ -114,5 +97,5 @@ def lay_out(
         is_fixed = fixed.numpy()[end >> 1]
         labelings.append(is_fixed * is_fixed.cumsum())
     family, count = _crossed([owners, *labelings])
-    first_member, members = _sorted(family, count)
+    first_member, members = sorted_by_key(family, count)
     return Slots(*map(torch.from_numpy, [*arrays, family, members - base, first_member]))

@@ -69,6 +69,7 @@ class ConservingSampler(ChainSampler):
         )
         return list(numbered) if parts else None
 
+    @cached_property
     def constraints(self) -> dict[str, Any]:
         """The fields that the rules of all moves have, but for the bands."""
         fields: dict[str, Any] = {"triangles": self.parameters["statistics"] == "E2ST"}

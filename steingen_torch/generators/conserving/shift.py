@@ -20,12 +20,12 @@ class ShiftSampler(ConservingSampler):
     @cached_property
     def rule(self) -> ConservingRule:
         if (tolerance := self.parameters["tolerance"]) is None:
-            return ConservingRule(**self.constraints())
+            return ConservingRule(**self.constraints)
         slack = [
             band_slack(census(graph), role_degrees(graph)[0] if graph.directed else None, tolerance)
             for graph in self.starts.chunks(1)
         ]
-        return ConservingRule(**self.constraints(), slack=torch.tensor(slack))
+        return ConservingRule(**self.constraints, slack=torch.tensor(slack))
 
     def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
         return shift_length(graph.num_nodes, graph.num_edges, run_pilots)

@@ -39,13 +39,13 @@ class SwapSampler(ConservingSampler):
     @cached_property
     def kinds(self) -> list[Tensor]:
         """Each [M, 2]: a labeling of the ends, in which every vertex keeps its degrees."""
-        roles, labels = self.constraints().get("roles"), self.parameters.get("edge_groups")
+        roles, labels = self.constraints.get("roles"), self.parameters.get("edge_groups")
         return [each for each in (roles, declared_ends(self.observed), labels) if each is not None]
 
     @cached_property
     def rule(self) -> SwapRule:
         keep, tolerance = self.parameters["keep"], self.parameters["tolerance"]
-        fields, groups = self.constraints(), torch.cat(self.classes) if self.classes else None
+        fields, groups = dict(self.constraints), torch.cat(self.classes) if self.classes else None
         fields["slots"] = lay_out(self.starts, groups, self.kinds, fields.get("fixed"))
         graphs = [stack([graph]).undirected() for graph in self.observed]
         if tolerance is not None:

@@ -31,7 +31,7 @@ def warn_of_long_run(what: str, steps: float, chains: int) -> None:
         length = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
         warn(
             f"{what} will take roughly {length} on this CPU, as this generator visits every pair; "
-            "ConservedSteinGen (--method conserved) visits only the edges"
+            "ConservedSteinGen (--keep components) visits only the edges"
         )
 
 

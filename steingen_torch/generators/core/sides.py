@@ -29,5 +29,5 @@ def sides_objection(observed: list[Graph], groups: Tensor | None) -> str | None:
         return None
     return (
         "the observed graph is bipartite, but these samples will have edges within a side; "
-        "ConservedSteinGen(graph, bipartite=True) keeps the sides (--method conserved --bipartite)"
+        "ConservedSteinGen with bipartite=True keeps the sides (--keep degrees --bipartite)"
     )

@@ -16,6 +16,7 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_vertices
+from steingen_torch.native.counting import sorted_by_key
 from steingen_torch.native.jit import Array, kernel, raw
 
 __all__ = ["Columns", "pair_up"]
@@ -24,19 +25,6 @@ __all__ = ["Columns", "pair_up"]
 _UPWARD, _DOWNWARD, _BOTH_WAYS, _REPEATED = 1, 2, 3, 16
 _ROLES = np.full((4, 2), MUTUAL, np.int8)  # of an edge's two ends, by its arcs
 _ROLES[_UPWARD], _ROLES[_DOWNWARD] = (OUT, IN), (IN, OUT)
-
-
-@kernel
-def _counting_sort(keys: Array, given: Array, starts: Array, order: Array) -> None:
-    """``order[starts[k]:starts[k + 1]]`` become those of ``given`` with the key k, stably."""
-    slots = raw(starts)
-    for at in range(len(keys)):
-        slots[raw(keys)[at] + 2] += 1
-    for key in range(len(starts) - 1):
-        slots[key + 1] += slots[key]
-    for at in given:
-        raw(order)[slots[raw(keys)[at] + 1]] = at
-        slots[raw(keys)[at] + 1] += 1
 
 
 @kernel
@@ -126,10 +114,8 @@ def pair_up(
     check_edges(edge_index.shape[1] // 2)
     columns = np.ascontiguousarray(edge_index.numpy(), np.int64)
     (row, column), count, vertices = columns, columns.shape[1], bounds[-1]
-    order = np.arange(count, dtype=np.int32)
-    for end in (np.maximum, np.minimum) if sort else (np.minimum,):
-        given, order, starts = order, np.empty_like(order), np.zeros(vertices + 2, np.int32)
-        _counting_sort(end(row, column), given, starts, order)
+    by_higher = sorted_by_key(np.maximum(row, column), vertices)[1] if sort else None
+    starts, order = sorted_by_key(np.minimum(row, column), vertices, by_higher)
 
     latest_edge, offsets = np.full(vertices, -1, np.int32), np.zeros(len(bounds), np.int64)
     pairs, end_of = np.empty(2 * count, np.int32), np.empty(count, np.int32)
