@@ -4,7 +4,7 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.sections, toc.integrate]
 extra_css: [site.css]
 markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true, toc_depth: 2}}]
 validation:
@@ -12,7 +12,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - index.md
+  - Contents: index.md
   - Tutorials: [tutorial-gnn.md, tutorial-null-models.md]
   - Guide:
       - conserved.md
