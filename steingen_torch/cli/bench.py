@@ -1,6 +1,7 @@
 """``steingen bench``."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import click
 
 from steingen_torch import benchmarks
-from steingen_torch.cli.options import device_option, json_option
+from steingen_torch.cli.options import count_option, device_option, json_option, path_option
 from steingen_torch.errors import SteinGenError
 
 __all__ = ["bench"]
@@ -36,14 +37,7 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     metavar="N",
     help="For engines, scaling and million; may be repeated.",
 )
-@click.option(
-    "--batch-size",
-    "batches",
-    multiple=True,
-    type=click.IntRange(1),
-    metavar="N",
-    help="For engines; may be repeated.",
-)
+@count_option("--batch-size", "batches", multiple=True, help="For engines; may be repeated.")
 @click.option(
     "--graph",
     "graphs",
@@ -58,19 +52,12 @@ SUITES = [each.name for each in iter_modules(benchmarks.__path__) if each.name n
     help="For augment and enlarged: a folder with tu/PROTEINS and planetoid/Cora.  "
     "[default: random graphs of their sizes]",
 )
-@click.option(
-    "--plot",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="For scaling: also draw the results.",
-)
+@path_option("--plot", help="For scaling: also draw the results.")
 @click.option(
     "--quick", is_flag=True, help="Tiny sizes, to see that it runs; its figures mean nothing."
 )
 @json_option
-@click.option(
-    "--out", type=click.Path(path_type=Path), metavar="FILE", help="Also write the JSON here."
-)
+@path_option("--out", help="Also write the JSON here.")
 def bench(
     suites: tuple[str, ...], as_json: bool, out: Path | None, device: str | None, **given: Any
 ) -> None:
@@ -102,8 +89,6 @@ def bench(
         )
     if given["graphs"] and given["sizes"]:
         raise SteinGenError("--vertices is the size of a random graph; give it or --graph")
-    from importlib import import_module
-
     from steingen_torch.benchmarks.measure import Settings, hardware, show_table
     from steingen_torch.engines.dispatch import resolve_device
 

@@ -5,29 +5,29 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from steingen_torch.cli.options import STATISTICS, device_option, json_option
+from steingen_torch.cli.options import (
+    PATH,
+    STATISTICS,
+    count_option,
+    device_option,
+    json_option,
+    path_option,
+    was_given,
+)
 
 __all__ = ["evaluate"]
 
 
 @click.command()
-@click.argument(
-    "folder", metavar="DIR...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="The HTML report.  [default: DIR/report.html, or comparison.html in the first]",
+@click.argument("folder", metavar="DIR...", nargs=-1, required=True, type=PATH)
+@path_option(
+    "--report", help="The HTML report.  [default: DIR/report.html, or comparison.html in the first]"
 )
 @click.option("--table", is_flag=True, help="Also print every measure.")
 @json_option
-@click.option(
+@count_option(
     "--max-samples",
-    type=click.IntRange(1),
-    metavar="N",
     help="Evaluate a random subsample of this size.  [default: 10,000, and 1,000 for the "
     "test; fewer for large graphs]",
 )
@@ -73,9 +73,8 @@ def evaluate(
     from steingen_torch.workflows.report import write_report
 
     path = report or folder[0] / ("comparison.html" if len(folder) > 1 else "report.html")
-    source = click.get_current_context().get_parameter_source
     given["pairs"] = int(given["pairs"]) if given["pairs"].isdecimal() else given["pairs"]
-    given = {key: value for key, value in given.items() if source(key) != ParameterSource.DEFAULT}
+    given = {key: value for key, value in given.items() if was_given(key)}
     result = write_report([StoredSamples(each) for each in folder], path, progress=True, **given)
     click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
     if table and not as_json:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from steingen_torch.cli.options import PATH, count_option, path_option
 from steingen_torch.experiments.named import config_path, listing
 from steingen_torch.generators.registry import METHODS
 
@@ -19,12 +20,9 @@ def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
 
 
 @click.command()
-@click.argument("config", metavar="[NAME]", required=False, type=click.Path(path_type=Path))
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="For the CSV, the table and the figure.  [default: out/NAME]",
+@click.argument("config", metavar="[NAME]", required=False, type=PATH)
+@path_option(
+    "--out", metavar="DIR", help="For the CSV, the table and the figure.  [default: out/NAME]"
 )
 @click.option(
     "--network",
@@ -33,8 +31,8 @@ def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
     metavar="GRAPH",
     help="Run on this file, name or model instead; may be repeated.",
 )
-@click.option("--trials", type=click.IntRange(1), metavar="N", help="Instead of the config's.")
-@click.option("--samples", type=click.IntRange(1), metavar="N", help="Instead of the config's.")
+@count_option("--trials", help="Instead of the config's.")
+@count_option("--samples", help="Instead of the config's.")
 @click.option(
     "--limit",
     "limits",

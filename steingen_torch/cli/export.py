@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import click
-from click.core import ParameterSource
 
+from steingen_torch.cli.options import PATH, count_option, path_option, was_given
 from steingen_torch.errors import warn
 
 __all__ = ["export"]
@@ -23,7 +23,7 @@ _BY_SUFFIX |= {f".{kind}": kind for kind in _ENDINGS}
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=PATH)
 @click.option(
     "--format",
     "kind",
@@ -31,15 +31,8 @@ _BY_SUFFIX |= {f".{kind}": kind for kind in _ENDINGS}
     default="pyg",
     help="Without it, the suffix of --out decides.",
 )
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="PATH",
-    help="The file or folder to create.  [default: beside DIR]",
-)
-@click.option(
-    "--samples", type=click.IntRange(1), metavar="N", help="Export only the first N graphs."
-)
+@path_option("--out", metavar="PATH", help="The file or folder to create.  [default: beside DIR]")
+@count_option("--samples", help="Export only the first N graphs.")
 @click.option(
     "--new-features",
     is_flag=True,
@@ -63,7 +56,7 @@ def export(
     from steingen_torch.storage.export import files
     from steingen_torch.storage.samples import StoredSamples
 
-    if out and click.get_current_context().get_parameter_source("kind") == ParameterSource.DEFAULT:
+    if out and not was_given("kind"):
         if out.suffix and out.suffix.lower() not in _BY_SUFFIX:
             advice = "--format chooses another"
             warn(f"{out.suffix} names no format, so this writes a torch file; {advice}")

@@ -6,9 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from steingen_torch.cli.options import STATISTICS, device_option, reading_options, take_read_options
+from steingen_torch.cli.options import (
+    STATISTICS,
+    count_option,
+    device_option,
+    path_option,
+    reading_options,
+    take_read_options,
+    was_given,
+)
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators import registry
 from steingen_torch.generators.conserving.keep import KEEPS, checked_keep
@@ -60,19 +67,8 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
 
 @click.command(cls=_Command)
 @click.argument("graph", nargs=-1)
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="The dataset's folder.",
-)
-@click.option(
-    "--samples",
-    type=click.IntRange(1),
-    metavar="N",
-    help="How many graphs.  [default: as stored, or 1000; 1 with --scale]",
-)
+@path_option("--out", required=True, metavar="DIR", help="The dataset's folder.")
+@count_option("--samples", help="How many graphs.  [default: as stored, or 1000; 1 with --scale]")
 @click.option("--seed", type=int, help="[default: as stored, or random]")
 @click.option(
     "--method",
@@ -87,9 +83,8 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
     callback=lambda _, __, names: checked_keep(names or None),
     help=f"Swap edges, and keep these: {', '.join(KEEPS)}. It implies --method conserved.",
 )
-@click.option(
+@count_option(
     "--scale",
-    type=click.IntRange(1),
     metavar="K",
     help="Make the graph K times as large first. It implies --method conserved, and "
     "--keep components unless --keep is given.",
@@ -168,10 +163,8 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
 @click.option("--batch-size", type=int, help="The most chains at once; it changes no result.")
 @reading_options
 @click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
-@click.option(
+@path_option(
     "--config",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
     is_eager=True,
     expose_value=False,
     callback=_load_config,
@@ -197,24 +190,15 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     from steingen_torch.workflows.from_dataset import DatasetRequest
 
     reading, count = take_read_options(given), given.pop("samples")
-    named = click.get_current_context().get_parameter_source("method") != ParameterSource.DEFAULT
     options = {name: value for name in registry.OPTIONS if (value := given.pop(name)) is not None}
     if options.get("tolerance") == math.inf:
         options["tolerance"] = None
-    if not named and ("keep" in options or given["scale"]):
-        method, named = "conserved", True
+    implied = "conserved" if "keep" in options or given["scale"] else None
     is_stored = any(os.path.isfile(Path(path, "manifest.json")) for path in graph)
-    request = (DatasetRequest if is_stored else Request)(
-        None,
-        graph,
-        reading,
-        method if named else None,
-        options,
-        count,
-        1 if given["scale"] else 1000,
-        progress=not quiet,
-        **given,
-    )
+    given |= {"method": method if was_given("method") else implied, "options": options}
+    given |= {"num_samples": count, "default_samples": 1 if given["scale"] else 1000}
+    make = DatasetRequest if is_stored else Request
+    request = make(paths=graph, reading=reading, progress=not quiet, **given)
     with launched_team() as team:
         try:
             outcome = job.generate(out, request, team)

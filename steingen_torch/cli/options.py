@@ -2,14 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 if TYPE_CHECKING:
     from steingen_torch.io.entries import ReadOptions
 
-__all__ = ["STATISTICS", "device_option", "json_option", "reading_options", "take_read_options"]
+__all__ = [
+    "PATH",
+    "STATISTICS",
+    "count_option",
+    "device_option",
+    "json_option",
+    "path_option",
+    "reading_options",
+    "take_read_options",
+    "was_given",
+]
 
 # Spelt out here, since their source imports torch. A test holds them together.
 FILE_FORMATS = (
@@ -18,6 +31,10 @@ FILE_FORMATS = (
 )
 STATISTICS = "E|E2S|ET|E2ST|NAME,..."
 
+PATH = click.Path(path_type=Path)
+
+count_option = partial(click.option, type=click.IntRange(1), metavar="N")
+path_option = partial(click.option, type=PATH, metavar="FILE")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 device_option = click.option("--device", help="cpu, cuda or cuda:N.  [default: cuda if present]")
 
@@ -47,6 +64,11 @@ _READING = [
     ),
     click.option("--directed", is_flag=True, help="Keep the direction of each edge."),
 ]
+
+
+def was_given(name: str) -> bool:
+    """Whether the user set this option of the running command, if only to its default."""
+    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,9 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
-from steingen_torch.cli.options import json_option, reading_options, take_read_options
+from steingen_torch.cli.options import (
+    count_option,
+    json_option,
+    path_option,
+    reading_options,
+    take_read_options,
+    was_given,
+)
 from steingen_torch.generators.conserving.keep import KEEPS
 
 __all__ = ["test"]
@@ -23,14 +29,7 @@ __all__ = ["test"]
     multiple=True,
     help="The same as naming it after GRAPH.",
 )
-@click.option(
-    "--samples",
-    "num_samples",
-    type=click.IntRange(1),
-    metavar="N",
-    default=999,
-    help="The null graphs.",
-)
+@count_option("--samples", "num_samples", default=999, help="The null graphs.")
 @click.option(
     "--alternative",
     type=click.Choice(["two-sided", "greater", "less"]),
@@ -68,9 +67,7 @@ __all__ = ["test"]
     "--steps", type=click.IntRange(0), metavar="N", help="Between two graphs.  [default: by size]"
 )
 @click.option("--seed", type=int, default=0, help="For the null graphs.")
-@click.option(
-    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Also draw the results."
-)
+@path_option("--plot", help="Also draw the results.")
 @reading_options
 @json_option
 def test(
@@ -99,9 +96,8 @@ def test(
     graphs = read_files([graph], take_read_options(given, weights=True))
     wanted = names + more_names or default_statistics(graphs[0], groups)
     given |= {"groups": list(groups) or None, "keep": keep or None, "progress": True}
-    source = click.get_current_context().get_parameter_source("statistics")
     answers = []
-    for null in [statistics] if as_json or source != ParameterSource.DEFAULT else ["E2S", "E2ST"]:
+    for null in [statistics] if as_json or was_given("statistics") else ["E2S", "E2ST"]:
         answers.append(conditional_tests(graphs, wanted, statistics=null, **given))
         if not as_json:
             click.echo("\n" * (len(answers) > 1) + "\n".join(map(repr, answers[-1])))
