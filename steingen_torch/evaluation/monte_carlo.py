@@ -9,6 +9,7 @@ from torch import Tensor
 
 from steingen_torch.engines.stream import chain_keys, resolve_seed
 from steingen_torch.errors import SteinGenError, check_flag, check_integer, check_number, warn
+from steingen_torch.evaluation.nulls import tails
 from steingen_torch.evaluation.stein.statistic import Design, stein_statistics
 from steingen_torch.generators.core.glauber import GlauberGenerator
 from steingen_torch.generators.core.model import Model, model_of
@@ -21,7 +22,7 @@ from steingen_torch.io.inputs import as_edge_lists
 __all__ = ["Null", "SteinTest", "agrasst_test", "draw_null", "gkss_test"]
 
 _OBSERVED_TESTED = 15
-_TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
+_ZERO = 1e-24  # a smaller statistic is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,12 +141,9 @@ def draw_null(
 
 
 def _p_values(statistics: Tensor, null: Tensor, two_sided: bool) -> Tensor:
-    null, slack = null.to(statistics.device).sort().values, _TIE * statistics + 1e-24
-    larger = len(null) - torch.searchsorted(null, statistics - slack)
-    if not two_sided:
-        return (1 + larger).double() / (1 + len(null))
-    smaller = torch.searchsorted(null, statistics + slack, right=True)
-    return (2 * (1 + torch.minimum(larger, smaller)).double() / (1 + len(null))).clamp(max=1)
+    values, others = (each.cpu().clamp(min=_ZERO).numpy() for each in (statistics, null))
+    found = tails.p_values(values, "two-sided" if two_sided else "greater", others)
+    return torch.from_numpy(found).to(statistics.device)
 
 
 @ignores_default_device

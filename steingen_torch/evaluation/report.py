@@ -72,12 +72,6 @@ def _subsample(result: Evaluation) -> str:
     return f"This is a subsample of {counts} samples." * (result.num_samples < result.num_available)
 
 
-def _figure(width: float, height: float) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
 def _embedded(figure: "Figure") -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
@@ -89,7 +83,7 @@ def _graphs(findings: Findings) -> str | None:
     drawn = [("observed", findings.observed), *drawn] if findings.observed else drawn
     if max(graph.num_edges + graph.num_nodes for _, graph in drawn) > _DRAWN_EDGES:
         return None
-    figure = _figure(12, 3.2)
+    figure = plots.new_figure(12, 3.2)
     axes = figure.subplots(1, len(drawn), squeeze=False)[0]
     for (name, graph), ax in zip(drawn, axes, strict=True):
         plots.draw(graph, plots.layout(graph), findings.observed, ax)
@@ -101,7 +95,7 @@ def _fit(evaluation: Evaluation | None) -> str | None:
     if evaluation is None:
         return None
     rows = len(evaluation.distributions) // 3
-    figure = _figure(12, 3.4 * rows)
+    figure = plots.new_figure(12, 3.4 * rows)
     for kind, ax in zip(evaluation.distributions, figure.subplots(rows, 3).flat, strict=True):
         plots.plot_goodness_of_fit(evaluation, kind, ax)
     return _embedded(figure)
@@ -178,7 +172,9 @@ class Report:
         errors = None
         if results := self.evaluations:
             measures = next(iter(results.values())).errors
-            figure = _figure(10, 1 + 0.24 * sum(not name.startswith("triads") for name in measures))
+            figure = plots.new_figure(
+                10, 1 + 0.24 * sum(not name.startswith("triads") for name in measures)
+            )
             plots.plot_errors(results, figure.subplots())
             errors = _embedded(figure)
         sections = [

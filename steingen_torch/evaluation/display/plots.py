@@ -16,12 +16,14 @@ from steingen_torch.io.inputs import as_graph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = [
     "BLUE",
     "ORANGE",
     "draw",
     "layout",
+    "new_figure",
     "open_axis",
     "plain_text",
     "plot_errors",
@@ -40,6 +42,12 @@ _AXES = {
 }
 _BOX: dict[str, Any] = {"facecolor": "#cfe0f1", "edgecolor": BLUE, "linewidth": 0.8}
 _MOST_BOXES = 30
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
 
 
 def open_axis(ax: "Axes | None") -> "Axes":

@@ -21,9 +21,9 @@ from steingen_torch.evaluation.fidelity.rewired import rewired
 from steingen_torch.evaluation.fidelity.shapes import shapes_of
 from steingen_torch.evaluation.fidelity.subsample import Subject
 from steingen_torch.evaluation.measures.distances import searched_sources
-from steingen_torch.evaluation.measures.summaries import Summarised
+from steingen_torch.evaluation.measures.summaries import Summarised, mean_of
 from steingen_torch.evaluation.metrics import Evaluation, Row, evidence_of
-from steingen_torch.evaluation.nulls.tails import p_value
+from steingen_torch.evaluation.nulls.tails import p_values
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.core.health import is_slow
@@ -46,15 +46,10 @@ _TRIAL_EDGES, _TRIAL_SAMPLES = 4000, 64  # in one trial, at most
 _MARGIN = 0.03  # in overlap; so few samples may be newer than the user's will be
 
 
-def _mean(values: np.ndarray) -> float:
-    defined = values[~np.isnan(values)]
-    return float(defined.mean()) if len(defined) else math.nan
-
-
 def _row(observed: float, values: np.ndarray) -> Row:
     defined = values[~np.isnan(values)]
     std = float((defined - defined[0]).std(ddof=1)) if len(defined) > 1 else math.nan
-    return Row(observed, _mean(values), std, len(values) - len(defined))
+    return Row(observed, mean_of(values), std, len(values) - len(defined))
 
 
 def _joined(parts: list[Measured], order: np.ndarray | slice = slice(None)) -> Measured:
@@ -146,7 +141,7 @@ def _shares(
 def _errors(values: np.ndarray, truths: np.ndarray) -> tuple[float, float]:
     """The mean absolute error: as a share of the truth where that is not 0, and as it is."""
     gaps = np.where(np.isclose(values, truths, rtol=1e-12, atol=1e-12), 0, np.abs(values - truths))
-    return _mean(gaps / np.where(truths == 0, 1, np.abs(truths))), _mean(gaps)
+    return mean_of(gaps / np.where(truths == 0, 1, np.abs(truths))), mean_of(gaps)
 
 
 def _estimates(
@@ -219,17 +214,17 @@ def assess(
     )
     source_of = sources.unique(return_inverse=True)[1].numpy()
 
-    rows, errors, baseline, absolute, p_values = {}, {}, {}, {}, {}
+    rows, errors, baseline, absolute, tails = {}, {}, {}, {}, {}
     for name in (name for name in measured.values if name in own.values and name not in _DIVERSITY):
         seen = costly.numpy() if name in COSTLY else slice(None)
         values, truths = measured.values[name][seen], own.values[name][source_of][seen]
-        rows[name] = _row(_mean(own.values[name]), values)
+        rows[name] = _row(mean_of(own.values[name]), values)
         errors[name], of_samples = _errors(values, truths)
         baseline[name], of_random = _errors(random.values[name], own.values[name][stands_for])
         absolute[name] = (of_samples, of_random)
         gaps = np.where(np.isclose(values, truths, rtol=1e-9), 0, values - truths)
         gaps = gaps[~np.isnan(gaps)]
-        p_values[name] = p_value(0, gaps, "two-sided") if len(gaps) else math.nan
+        tails[name] = p_values(np.zeros(1), "two-sided", gaps).item() if len(gaps) else math.nan
 
     per_sample = measured.values | {"hamming_between": _hamming_between(samples)}
     rows |= {k: _row(value, per_sample[k]) for k, value in _DIVERSITY.items() if k in per_sample}
@@ -254,10 +249,10 @@ def assess(
         errors=errors,
         baseline_errors=baseline,
         absolute_errors=absolute,
-        p_values=p_values,
+        p_values=tails,
         by_construction={name: held[name] for name in held if name in rows},
         _estimates=_estimates(samples, int(costly.sum()), undecided, lacks_weights),
-        baseline_overlap=math.nan if per_vertex else _mean(random.values["edge_overlap"]),
+        baseline_overlap=math.nan if per_vertex else mean_of(random.values["edge_overlap"]),
         per_vertex=per_vertex,
         _advise=partial(advise, options_of(subject.origin, held), trial),
         _is_decided=not undecided,

@@ -24,6 +24,7 @@ __all__ = [
     "Summary",
     "categories",
     "homophily",
+    "mean_of",
     "summaries_for",
 ]
 
@@ -33,6 +34,12 @@ _MOST_CATEGORIES = 256
 
 def _ratio(top: np.ndarray, bottom: Any) -> np.ndarray:
     return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+
+
+def mean_of(values: Any) -> float:
+    """Of those that are defined."""
+    defined = np.extract(~np.isnan(values), values)
+    return float(defined.mean()) if len(defined) else np.nan
 
 
 def _histograms(owners: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from steingen_torch.errors import SteinGenError
-from steingen_torch.evaluation.display.plots import BLUE, ORANGE, open_axis, plain_text
+from steingen_torch.evaluation.display.plots import BLUE, ORANGE, new_figure, open_axis, plain_text
 from steingen_torch.evaluation.display.tables import label, show_number
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = ["check_picture", "plot_test", "save_plots"]
 
 _PALE, _MOST_BINS = "#a9c8e6", 40
+_PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 
 
 def _histogram(test: "ConditionalTest", null: np.ma.MaskedArray, ax: "Axes") -> None:
@@ -74,18 +75,13 @@ def plot_test(test: "ConditionalTest", ax: Any) -> "Axes":
 
 
 def check_picture(path: Path) -> None:
-    if (
-        path.suffix.lower() not in (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
-        or path.is_dir()
-    ):
+    if path.suffix.lower() not in _PICTURES or path.is_dir():
         raise SteinGenError(f"a plot needs a file such as .png, .svg or .pdf, not {str(path)!r}")
 
 
 def save_plots(answers: list[list["ConditionalTest"]], path: Path) -> None:
     """A column for each null, and a row for each statistic."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((5.2 * len(answers), 3.2 * len(answers[0])), layout="constrained")
+    figure = new_figure(5.2 * len(answers), 3.2 * len(answers[0]))
     axes = figure.subplots(len(answers[0]), len(answers), sharex="row", squeeze=False)
     for tests, column in zip(answers, axes.T, strict=True):
         for test, ax in zip(tests, column, strict=True):

@@ -2,28 +2,25 @@
 
 import numpy as np
 
-__all__ = ["ALTERNATIVES", "adjusted", "p_value", "p_values"]
+__all__ = ["ALTERNATIVES", "adjusted", "p_values"]
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 _TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
 
 
-def p_values(values: np.ndarray, alternative: str) -> np.ndarray:
-    """Of each value among all of them.
+def p_values(values: np.ndarray, alternative: str, null: np.ndarray | None = None) -> np.ndarray:
+    """Of each value among all of them, or among itself and the ``null``.
 
     A tie counts as extreme, and so does an undefined value, so neither makes p too small.
     """
-    is_defined, slack = ~np.isnan(values), _TIE * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-    ordered = np.sort(values[is_defined])
+    others, total = (values, len(values)) if null is None else (null, len(null) + 1)
+    slack = _TIE * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+    ordered = np.sort(others[~np.isnan(others)])
     below = ordered.searchsorted(values - slack)
     above = len(ordered) - ordered.searchsorted(values + slack, "right")
     milder = {"greater": below, "less": above, "two-sided": np.maximum(below, above)}[alternative]
-    shares = (len(values) - milder * is_defined) / len(values)
+    shares = (total - milder * ~np.isnan(values)) / total
     return np.minimum(2 * shares, 1) if alternative == "two-sided" else shares
-
-
-def p_value(observed: float, null: np.ndarray, alternative: str) -> float:
-    return float(p_values(np.append(observed, null), alternative)[0])
 
 
 def adjusted(table: np.ndarray, p: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from steingen_torch.generators.core.sampler import Run, Sampler, progress_bar, s
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Graph, stack
+from steingen_torch.graphs.graph import stack
 from steingen_torch.io.inputs import as_edge_lists
 
 __all__ = ["best_indices", "select"]
@@ -35,25 +35,17 @@ def _judge(sampler: Sampler) -> Model:
     return model_of(SteinGen(bare, reestimate_every=None))
 
 
-class _Infidelity:
-    """A sample's mean error over some summaries, each as a share of the observed value."""
+def _summaries(graphs: EdgeLists, names: tuple[str, ...]) -> np.ndarray:
+    batch = Summarised(graphs)
+    return np.column_stack([SUMMARIES[name](batch) for name in names])
 
-    def __init__(self, observed: list[Graph], names: tuple[str, ...]) -> None:
-        self.names, self.truths = names, self._summarise(stack(observed), names)
-        # A coefficient that may be near 0, and any value of 0, count absolutely.
-        absolute = (self.truths == 0) | np.isin(names, "assortativity")
-        self.scales = np.where(absolute, 1, np.abs(self.truths))
 
-    @staticmethod
-    def _summarise(graphs: EdgeLists, names: tuple[str, ...]) -> np.ndarray:
-        batch = Summarised(graphs)
-        return np.column_stack([SUMMARIES[name](batch) for name in names])
-
-    def __call__(self, graphs: EdgeLists, indices: Tensor) -> Tensor:
-        sources = indices.numpy() % len(self.truths)
-        gaps = np.abs(self._summarise(graphs, self.names) - self.truths[sources])
-        errors = gaps / self.scales[sources]
-        return torch.from_numpy(np.nan_to_num(errors, nan=1).mean(1))
+def _infidelity(graphs: EdgeLists, truths: np.ndarray, names: tuple[str, ...]) -> Tensor:
+    """Each graph's mean error over these summaries, each as a share of its observed value."""
+    # A coefficient that may be near 0, and any value of 0, count absolutely.
+    scales = np.where((truths == 0) | np.isin(names, "assortativity"), 1, np.abs(truths))
+    errors = np.abs(_summaries(graphs, names) - truths) / scales
+    return torch.from_numpy(np.nan_to_num(errors, nan=1).mean(1)).float()
 
 
 def best_indices(
@@ -80,13 +72,13 @@ def best_indices(
             "selecting by fidelity needs an observed graph, and a plain ERGM has none"
         )
     measures = _COUNTS if by_stein else _COUNTS + _SHAPE
-    infidelity = _Infidelity(sampler.observed, measures) if sampler.observed else None
+    truths = _summaries(stack(sampler.observed), measures) if sampler.observed else None
     scores, errors = torch.zeros(2, candidates)  # rounding to float32 turns near ties into ties
     with progress_bar(candidates, "scoring", show_progress) as progress:
         for part in torch.arange(candidates).split(run.batch_size):
             batch = sampler.draw(part, run)
-            if infidelity:
-                errors[part] = infidelity(batch, part).float()
+            if truths is not None:
+                errors[part] = _infidelity(batch, truths[part.numpy() % len(truths)], measures)
             if by_stein:
                 batch = as_edge_lists(batch)
                 statistics = stein_statistics(batch, judge, design, run.seed, int(part[0]))
