@@ -8,13 +8,13 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import torch
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, threads
 from steingen_torch.benchmarks.workloads import (
     as_igraph,
-    as_networkit,
     clustered_graph,
+    fitted_lfr,
+    from_peer,
     given_graphs,
 )
 from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
@@ -33,14 +33,6 @@ _ERRORS = {
 _COMMON_TRIADS = 1000
 
 
-def _as_data(graph: Graph, edges: Any) -> Any:
-    from torch_geometric.data import Data
-
-    arcs = torch.tensor(edges, dtype=torch.long).view(-1, 2).T
-    both = arcs if graph.directed else torch.cat([arcs, arcs.flip(0)], dim=1)
-    return Data(edge_index=both, num_nodes=graph.num_nodes)
-
-
 def _conserved(graph: Graph, count: int, **options: Any) -> list[Any]:
     return ConservedSteinGen(graph, **options).sample_pyg(count, seed=0, device="cpu")
 
@@ -50,14 +42,7 @@ def _rewired(graph: Graph, count: int) -> list[Any]:
     copies = [as_igraph(graph) for _ in range(count)]
     for each in copies:
         each.rewire(10 * each.ecount())
-    return [_as_data(graph, each.get_edgelist()) for each in copies]
-
-
-def _lfr(graph: Graph, count: int) -> list[Any]:
-    import networkit
-
-    fitted = networkit.generators.LFRGenerator.fit(as_networkit(graph))
-    return [_as_data(graph, list(fitted.generate().iterEdges())) for _ in range(count)]
+    return [from_peer(graph.num_nodes, each.get_edgelist(), graph.directed) for each in copies]
 
 
 def _quality(name: str, graph: Graph, count: int) -> list[Row]:
@@ -69,7 +54,7 @@ def _quality(name: str, graph: Graph, count: int) -> list[Row]:
     if find_spec("igraph"):
         makers["igraph rewire"] = _rewired
     if find_spec("networkit") and not graph.directed:
-        makers["NetworKit LFR"] = _lfr
+        makers["NetworKit LFR"] = fitted_lfr
     rows = []
     for method, make in makers.items():
         with threads(1):

@@ -7,17 +7,20 @@ from pathlib import Path
 from torch_geometric.data import Dataset, InMemoryDataset
 from torch_geometric.loader import DataLoader
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race
+from steingen_torch.benchmarks.measure import (
+    Row,
+    Settings,
+    Tables,
+    command,
+    in_new_process,
+    race,
+    seconds_of,
+)
 from steingen_torch.benchmarks.workloads import drawing
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.pyg.dataset import SteinGenDataset
 
 __all__ = ["run"]
-
-_GENERATE = """
-from steingen_torch.cli.main import main
-main(["generate", "karate", "--samples={count}", "--seed=0", "--device=cpu", "--out", {out!r}])
-"""
 
 
 def _epoch(dataset: Dataset) -> None:
@@ -25,28 +28,30 @@ def _epoch(dataset: Dataset) -> None:
         pass
 
 
-def run(settings: Settings) -> Tables:
+def _job(count: int, out: Path) -> Row:
+    """A job of karate samples in a new process, with the engine alone timed before and after."""
     generator = SteinGen("karate")
     drawing(generator, 1)()
+    before = seconds_of(twentieth := drawing(generator, count // 20))
+    options = (f"--samples={count}", "--seed=0", "--device=cpu")
+    seconds, peak, _ = in_new_process(command("generate", "karate", *options, f"--out={out}"))
+    return {
+        "samples": count,
+        "seconds": seconds,
+        "graphs_per_s": count / seconds,
+        "share_of_the_engine's_rate": 10 * (before + seconds_of(twentieth)) / seconds,
+        "peak_MB": peak,
+        "bytes_per_graph": sum(path.stat().st_size for path in out.iterdir()) / count,
+    }
+
+
+def run(settings: Settings) -> Tables:
+    counts = (200,) if settings.quick else (100_000, 1_000_000)
     with tempfile.TemporaryDirectory() as folder:
-        rows: list[Row] = []
-        for count in (settings.scaled(100_000), settings.scaled(1_000_000)):
-            out, engine = Path(folder) / str(count), {"": drawing(generator, count // 10)}
-            before = race(engine, 1, warm_up=False)[""]
-            seconds, peak, _ = in_new_process(_GENERATE.format(count=count, out=str(out)))
-            engine_seconds = 5 * (before + race(engine, 1, warm_up=False)[""])
-            size = sum(path.stat().st_size for path in out.iterdir())
-            rows.append(
-                {"samples": count, "seconds": seconds, "graphs_per_s": count / seconds}
-                | {
-                    "share_of_the_engine's_rate": engine_seconds / seconds,
-                    "peak_MB": peak,
-                    "bytes_per_graph": size / count,
-                }
-            )
+        rows = [_job(count, Path(folder, str(count))) for count in counts]
         yield "steingen generate karate, in a new process from start to exit", rows
 
-        stored, in_memory = SteinGenDataset(out), InMemoryDataset()
+        stored, in_memory = SteinGenDataset(Path(folder, str(counts[-1]))), InMemoryDataset()
         in_memory.data, in_memory.slices = InMemoryDataset.collate(
             stored.__getitems__(range(len(stored)))
         )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, peak_megabytes, race
+from steingen_torch.benchmarks.measure import Row, Settings, Tables, peak_megabytes, seconds_of
 from steingen_torch.benchmarks.workloads import e2st
 from steingen_torch.engines.dispatch import resolve_device
 from steingen_torch.generators.steingen import SteinGen
@@ -21,27 +21,20 @@ def run(settings: Settings) -> Tables:
     )
     sizes = settings.sizes or ((20,) if settings.quick else (20, 50, 100))
     graphs = [*map(as_observed, settings.graphs)] or [e2st(n)[1] for n in sizes]
+    torch_steps = settings.scaled(_TORCH_STEPS * (5 if on_gpu else 1))
     rows: list[Row] = []
     for engine in engines:
         device = resolve_device(settings.device, engine)
         for graph in graphs:
             generator, n = SteinGen(graph), graph.num_nodes
             full = generator.default_steps
-            steps = (
-                min(settings.scaled(_TORCH_STEPS * (5 if on_gpu else 1)), full)
-                if engine == "torch"
-                else full
-            )
+            steps = min(torch_steps, full) if engine == "torch" else full
             for batch in batches:
                 call = partial(
                     generator.sample, batch, seed=0, steps=steps, device=device, engine=engine
                 )
                 peak = peak_megabytes(call, device)  # also the warm-up
-                rate = (
-                    batch
-                    * steps
-                    / race({"": call}, 1 if engine == "torch" else 3, warm_up=False)[""]
-                )
+                rate = batch * steps / seconds_of(call, 1 if engine == "torch" else 3)
                 rows.append(
                     {"engine": engine, "n": n, "batch": batch, "steps_timed": steps}
                     | {"graphs_per_s": rate / full, "steps_per_s": rate, "peak_MB": peak}

@@ -14,12 +14,12 @@ import numpy as np
 import torch
 
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, threads
-from steingen_torch.benchmarks.workloads import as_networkit, random_graph
+from steingen_torch.benchmarks.workloads import fitted_lfr, random_graph
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.features.resample import resample_features
 from steingen_torch.generators.larger.enlarge import enlarge
 from steingen_torch.graphs.convert.outputs import pyg_graph
-from steingen_torch.graphs.graph import Graph, simplify
+from steingen_torch.graphs.graph import Graph
 from steingen_torch.io.inputs import as_graph
 from steingen_torch.workflows.evaluate import evaluate
 
@@ -73,14 +73,6 @@ def _swapped(graph: Graph, k: int) -> Any:
     return generator.sample_pyg(1, seed=0, device="cpu")[0]
 
 
-def _lfr(graph: Graph, k: int) -> Any:
-    import networkit
-
-    made = networkit.generators.LFRGenerator.fit(as_networkit(graph), scale=k).generate()
-    n = made.numberOfNodes()
-    return pyg_graph(Graph(n, simplify(n, *np.array(list(made.iterEdges())).T)[0]))
-
-
 def _structure(method: str, make: Callable[[Graph, int], Any], graph: Graph, k: int) -> Row:
     with threads(1):
         make(graph, 1)  # loads the kernels and the libraries
@@ -101,6 +93,7 @@ def run(settings: Settings) -> Tables:
     yield "One core, a new process: enlarge, new edges, and new features in place", costs
     graph, copies = as_graph(data), partial(enlarge, seed=0)
     makers: dict[str, Any] = {"enlarge": copies, "and swap, with communities": _swapped}
-    makers |= {"NetworKit LFR": _lfr} if find_spec("networkit") else {}
+    if find_spec("networkit"):
+        makers["NetworKit LFR"] = lambda graph, k: fitted_lfr(graph, 1, k)[0]
     rows = [_structure(name, make, graph, k) for k in scales for name, make in makers.items()]
     yield "One core: time and structure", [_structure("observed", copies, graph, 1), *rows]

@@ -15,7 +15,7 @@ from steingen_torch.io.inputs import as_observed
 __all__ = ["run"]
 
 _FIT_UP_TO = 5000  # vertices; the anchored fit of a larger graph takes minutes
-_ONE_SAMPLE = "import steingen_torch as sg; sg.SteinGen({path!r}).sample_pyg(seed=0, device='cpu')"
+_ONE_SAMPLE = "import steingen_torch as sg; sg.SteinGen({!r}).sample_pyg(seed=0, device='cpu')"
 
 
 def _rows(name: str, graph: Graph, settings: Settings) -> list[Row]:
@@ -37,14 +37,8 @@ def _rows(name: str, graph: Graph, settings: Settings) -> list[Row]:
     rows: list[Row] = []
     for label in generators:
         sample = seconds[label] / count
-        rows.append(
-            {
-                "graph": name,
-                "sampler": label,
-                "s_per_sample": sample,
-                "ns_per_step": 1e9 * sample / steps,
-            }
-        )
+        times = {"s_per_sample": sample, "ns_per_step": 1e9 * sample / steps}
+        rows.append({"graph": name, "sampler": label, **times})
         if label == "AnchoredSteinGen":
             rows[-1] |= {"fit_s": seconds["fit"], "fit_in_samples": seconds["fit"] / sample}
     if "ergmx" in seconds:
@@ -61,8 +55,6 @@ def run(settings: Settings) -> Tables:
             rows = _rows("random", random_graph(400 if settings.quick else 2000, 5), settings)
         for path in settings.graphs:
             own = _rows(PurePath(path).stem, as_observed(path), settings)
-            own[0]["peak_MB"] = in_new_process(_ONE_SAMPLE.format(path=path), OMP_NUM_THREADS="1")[
-                1
-            ]
+            _, own[0]["peak_MB"], _ = in_new_process(_ONE_SAMPLE.format(path), OMP_NUM_THREADS="1")
             rows += own
     yield "One core, E2ST, default length; the peak is a new process's, through to a PyG Data", rows

@@ -27,10 +27,12 @@ __all__ = [
     "Row",
     "Settings",
     "Tables",
+    "command",
     "hardware",
     "in_new_process",
     "peak_megabytes",
     "race",
+    "seconds_of",
     "show_table",
     "threads",
     "two_threads",
@@ -108,6 +110,11 @@ def race(
     return {name: statistics.median(seconds[warm_up:]) for name, seconds in times.items()}
 
 
+def seconds_of(call: Callable[[], object], rounds: int = 1) -> float:
+    """Of a call that has no rival and needs no warm-up."""
+    return race({"": call}, rounds, warm_up=False)[""]
+
+
 def two_threads(sample: Callable[[], object], settings: Settings) -> list[Row]:
     """With a reference that shares no data and no serial part, for what the machine allows."""
     data = bytes(2**20)
@@ -127,34 +134,27 @@ def two_threads(sample: Callable[[], object], settings: Settings) -> list[Row]:
     return [{"comparison": f"two threads: {name}", "ratio": x} for name, x in ratios.items()]
 
 
-def _highest_resident(process: psutil.Process, finished: Callable[[], bool]) -> int:
-    highest = 0
-    with suppress(psutil.Error):
-        while True:
-            highest = max(highest, process.memory_info().rss)
-            if finished():
-                break
-            time.sleep(0.002)
-    return highest
-
-
 def peak_megabytes(call: Callable[[], object], device: torch.device) -> float:
     """On CUDA, the most that torch allocated. On the CPU, the process's highest resident size."""
     if device.type == "cuda":
         torch.cuda.reset_peak_memory_stats(device)
-        race({"": call}, 1, warm_up=False)
+        seconds_of(call)
         return torch.cuda.max_memory_allocated(device) / 1e6
-    done, peak = threading.Event(), []
-    watcher = threading.Thread(
-        target=lambda: peak.append(_highest_resident(psutil.Process(), done.is_set))
-    )
-    watcher.start()
-    try:
-        race({"": call}, 1, warm_up=False)
-    finally:
-        done.set()
-        watcher.join()
-    return peak[0] / 1e6
+    process, done = psutil.Process(), threading.Event()
+
+    def watch() -> int:
+        highest = 0
+        while not done.wait(0.002):
+            highest = max(highest, process.memory_info().rss)
+        return max(highest, process.memory_info().rss)
+
+    with ThreadPoolExecutor(1) as pool:
+        peak = pool.submit(watch)
+        try:
+            seconds_of(call)
+        finally:
+            done.set()
+    return peak.result() / 1e6
 
 
 _REPORT_PEAK = """
@@ -183,3 +183,9 @@ def in_new_process(code: str, **environment: str) -> tuple[float, float, list[st
         raise SteinGenError(f"a benchmark's process failed: {done.stderr.strip()[-300:]}")
     *lines, peak = done.stdout.splitlines()
     return seconds, int(peak) / 1e6, lines
+
+
+def command(*arguments: str) -> str:
+    """The code that runs ``steingen`` as a process's own program."""
+    start = "import sys; from steingen_torch.cli.main import main"
+    return f"{start}; sys.argv[1:] = {list(arguments)!r}; main()"

@@ -52,10 +52,7 @@ def _one_core(
         name: settings.scaled(1500 if isinstance(model_of(g).rule, FixedTable) else 400)
         for name, g in generators.items()
     }
-    calls: dict[str, Callable[[], object]] = {
-        name: partial(generator.sample, counts[name], seed=0, device="cpu")
-        for name, generator in generators.items()
-    }
+    calls = {name: sampling(generator, counts[name]) for name, generator in generators.items()}
     steps = {name: counts[name] * generator.default_steps for name, generator in generators.items()}
     forgetting = {
         name: _forgetting_steps(_overlaps(g, graph, settings.scaled(200)))

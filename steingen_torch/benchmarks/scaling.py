@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race, threads
 from steingen_torch.benchmarks.workloads import drawing, random_graph
+from steingen_torch.evaluation.display.plots import new_figure, open_axis
 from steingen_torch.generators.steingen import SteinGen
 from steingen_torch.graphs.edge_lists import num_pairs
 
@@ -39,7 +38,7 @@ def _row(family: str, n: int, degree: float, settings: Settings) -> Row:
 
 
 def _plot(rows: list[Row], path: Path) -> None:
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = new_figure(11, 3.6)
     panels = {
         "SteinGen_ns_per_step": "SteinGen: ns a step",
         "SteinGen_nr_ns_per_step": "SteinGen_nr: ns a step",
@@ -47,17 +46,10 @@ def _plot(rows: list[Row], path: Path) -> None:
     }
     for ax, (column, title) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         for family in dict.fromkeys(row["graph"] for row in rows):
-            own = [row for row in rows if row["graph"] == family and column in row]
-            ax.plot(
-                [row["n"] for row in own],
-                [row[column] for row in own],
-                "o-",
-                markersize=3,
-                label=family,
-            )
+            own = {r["n"]: r[column] for r in rows if r["graph"] == family and column in r}
+            open_axis(ax).plot(list(own), list(own.values()), "o-", markersize=3, label=family)
         ax.set(xscale="log", xlabel="vertices", title=title)
         ax.set(**({"ylim": (0, None)} if column != "SteinGen_ns_per_step" else {"yscale": "log"}))
-        ax.spines[["top", "right"]].set_visible(False)
     figure.axes[0].legend(frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)

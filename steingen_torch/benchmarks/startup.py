@@ -3,36 +3,24 @@
 import statistics
 import tempfile
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process
+from steingen_torch.benchmarks.measure import Settings, Tables, command, in_new_process
 
 __all__ = ["run"]
 
-_JOB = """
-import sys, tempfile
-from steingen_torch.cli.main import main
-with tempfile.TemporaryDirectory() as folder:
-    sys.argv[1:] = ["generate", "karate", "--method=conserved", "--quiet", f"--out={folder}"]
-    main()
-"""
-
 
 def run(settings: Settings) -> Tables:
-    def seconds(code: str, repeats: int, cache: str) -> float:
-        runs = range(settings.scaled(repeats))
-        return statistics.median(in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in runs)
+    def job() -> str:
+        out = tempfile.mkdtemp(dir=cache)
+        return command("generate", "karate", "--method=conserved", "--quiet", f"--out={out}")
 
     with tempfile.TemporaryDirectory() as cache:
-        rows: list[Row] = [
-            {"process": name, "seconds": seconds(code, repeats, cache)}
-            for name, code, repeats in (
-                (
-                    "steingen --help",
-                    "from steingen_torch.cli.main import main; main(['--help'])",
-                    5,
-                ),
-                ("import torch, and nothing else", "import torch", 5),
-                ("1,000 conserved karate samples, cold cache", _JOB, 1),
-                ("the same, warm", _JOB, 5),
-            )
-        ]
+        rows, repeats = [], settings.scaled(5)
+        for name, runs in {
+            "steingen --help": [command("--help")] * repeats,
+            "import torch, and nothing else": ["import torch"] * repeats,
+            "1,000 conserved karate samples, cold cache": [job()],
+            "the same, warm": [job() for _ in range(repeats)],
+        }.items():
+            times = [in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for code in runs]
+            rows.append({"process": name, "seconds": statistics.median(times)})
     yield "From start to exit", rows

@@ -32,6 +32,8 @@ __all__ = [
     "drawing",
     "e2st",
     "ergmx_chain",
+    "fitted_lfr",
+    "from_peer",
     "given_graphs",
     "has_ergmx",
     "overlap_of",
@@ -110,6 +112,23 @@ def as_networkit(graph: Graph) -> Any:
     for u, v in listed_edges(graph.edge_lists(), None)[1]:
         peer.addEdge(u, v)
     return peer
+
+
+def from_peer(num_nodes: int, edges: Any, directed: bool = False) -> Any:
+    """A peer's list of edges as PyG's ``Data``, which is what our own samples are timed to."""
+    from torch_geometric.data import Data
+
+    arcs = torch.tensor(list(edges), dtype=torch.long).view(-1, 2).T
+    both = arcs if directed else torch.cat([arcs, arcs.flip(0)], dim=1)
+    return Data(edge_index=both, num_nodes=num_nodes)
+
+
+def fitted_lfr(graph: Graph, count: int, scale: int = 1) -> list[Any]:
+    import networkit
+
+    fitted = networkit.generators.LFRGenerator.fit(as_networkit(graph), scale=scale)
+    made = (fitted.generate() for _ in range(count))
+    return [from_peer(each.numberOfNodes(), each.iterEdges()) for each in made]
 
 
 def rewirers(graph: Graph, trials: int) -> dict[str, Callable[[], object]]:

@@ -1,12 +1,11 @@
 """The writer alone, and a job whose engine is quick enough to feel it."""
 
-import itertools
 import tempfile
 from pathlib import Path
 
 import torch
 
-from steingen_torch.benchmarks.measure import Settings, Tables, race
+from steingen_torch.benchmarks.measure import Settings, Tables, seconds_of
 from steingen_torch.benchmarks.workloads import drawing, e2st
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.core.sampler import sampler_of
@@ -22,11 +21,12 @@ def _writer(settings: Settings, folder: Path) -> float:
     sampler, count = sampler_of(ConservedSteinGen(e2st(50)[1])), settings.scaled(10_000)
     manifest = new_manifest(Request(sampler, num_samples=count, seed=0))[0]
     graphs = sampler.draw(torch.arange(count), sampler.plan(0, device=settings.device))
-    numbers = itertools.count()
-    write = {
-        "": lambda: write_shard(folder, manifest, next(numbers), shard_tensors(manifest, graphs))
-    }
-    return count / race(write, 21)[""]
+    numbers = iter(range(21))  # a new shard each time
+
+    def write() -> None:
+        write_shard(folder, manifest, next(numbers), shard_tensors(manifest, graphs))
+
+    return count / seconds_of(write, 21)
 
 
 def run(settings: Settings) -> Tables:
@@ -36,9 +36,8 @@ def run(settings: Settings) -> Tables:
     )
     with tempfile.TemporaryDirectory() as folder:
         rates = {"the writer alone, n = 50": _writer(settings, Path(folder))}
-        engine = {"": drawing(generator, count // 20)}
-        before = race(engine, 1, warm_up=False)[""]
-        job = race({"": lambda: generate(Path(folder, "job"), request)}, 1, warm_up=False)[""]
-        rates["karate, the engine alone"] = count / 10 / (before + race(engine, 1, False)[""])
+        before = seconds_of(twentieth := drawing(generator, count // 20))
+        job = seconds_of(lambda: generate(Path(folder, "job"), request))
+        rates["karate, the engine alone"] = count / 10 / (before + seconds_of(twentieth))
         rates[f"karate, a job of {count:,}"] = count / job
     yield "ConservedSteinGen", [{"work": key, "graphs_per_s": rate} for key, rate in rates.items()]
