@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from steingen_torch.evaluation.measures.summaries import mean_of
 from steingen_torch.experiments.runner import Record
 
-__all__ = ["Cell", "Results", "aggregate"]
+__all__ = ["Cell", "Results", "Rows", "aggregate", "row_name"]
 
 
 class Cell(NamedTuple):
@@ -17,13 +18,12 @@ class Cell(NamedTuple):
     values: list[float]
 
 
-# By network, then by method and steps, then by measure; each in the order of the run.
-Results = dict[str, dict[tuple[str, int | None], dict[str, Cell]]]
+Rows = dict[tuple[str, int | None], dict[str, Cell]]  # by method and steps, then by measure
+Results = dict[str, Rows]  # by network; each in the order of the run
 
 
-def _mean(values: list[float]) -> float:
-    defined = [value for value in values if not math.isnan(value)]
-    return float(np.mean(defined)) if defined else math.nan
+def row_name(method: str, steps: int | None) -> str:
+    return method if steps is None else f"{method}, {steps:,} steps"
 
 
 def aggregate(records: list[Record]) -> Results:
@@ -32,9 +32,9 @@ def aggregate(records: list[Record]) -> Results:
         grouped[record.network, record.method, record.steps, record.measure].append(record)
     results: Results = {}
     for (network, method, steps, measure), trials in grouped.items():
-        values, std = [trial.mean for trial in trials], _mean([trial.std for trial in trials])
+        values, std = [trial.mean for trial in trials], mean_of([trial.std for trial in trials])
         if math.isnan(std) and len(trials) > 1 and not measure.startswith("rejected"):
             std = float(np.std(values, ddof=1))
         row = results.setdefault(network, {}).setdefault((method, steps), {})
-        row[measure] = Cell(_mean(values), std, values)
+        row[measure] = Cell(mean_of(values), std, values)
     return results

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from steingen_torch.errors import SteinGenError, check_choice, check_integer, suggestion
+from steingen_torch.evaluation.measures import summaries
+from steingen_torch.evaluation.metrics import SHARES
 from steingen_torch.evaluation.stein.kernels import KERNELS
 from steingen_torch.generators.conserving.keep import checked_keep
 from steingen_torch.generators.registry import METHODS, OPTIONS, check_options
@@ -15,20 +17,13 @@ __all__ = ["COEFFICIENTS", "SUMMARIES", "TRUE_MODEL", "Config", "Entry"]
 
 TRUE_MODEL = "model"
 SUMMARIES = (
-    *("edges", "density", "two_stars", "triangles", "mean_shortest_path", "largest_component"),
-    *("assortativity", "transitivity", "max_degree", "mean_local_clustering"),
-    *("hamming", "hamming_between", "edge_overlap", "degree_tv", "distinct"),
-    *("four_cycles", "largest_core", "modularity", "spectral_distance", "new_edges"),
-    *("distinct_unlabelled", "novel_unlabelled"),
+    *summaries.SUMMARIES,
+    *SHARES,
+    *("hamming", "hamming_between", "edge_overlap", "new_edges", "degree_tv", "spectral_distance"),
 )
 COEFFICIENTS = ("beta_edges", "beta_two_stars", "beta_triangles")
-_MEASURES = (
-    *SUMMARIES,
-    *COEFFICIENTS,
-    *(f"rejected_{k}" for k in KERNELS),
-    "fit_seconds",
-    "sample_ms",
-)
+_REJECTED = [f"rejected_{kernel}" for kernel in KERNELS]
+_MEASURES = (*SUMMARIES, *COEFFICIENTS, *_REJECTED, "fit_seconds", "sample_ms")
 _FIGURES = {
     "bars": (),
     "hamming": ("hamming",),
@@ -101,9 +96,8 @@ class Config:
             check_integer(f"{path}: each of the list of steps", steps)
         for measure in config.measures:
             if measure not in _MEASURES:
-                raise SteinGenError(
-                    f"{path}: unknown measure {measure!r}; {suggestion(str(measure), _MEASURES)}"
-                )
+                hint = suggestion(str(measure), _MEASURES)
+                raise SteinGenError(f"{path}: unknown measure {measure!r}; {hint}")
         needed = _FIGURES[check_choice(f"{path}: figure", config.figure, _FIGURES)]
         if not set(needed) <= set(config.measures):
             raise SteinGenError(

@@ -4,10 +4,11 @@ import csv
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 from steingen_torch.evaluation.display.tables import label, show_number
-from steingen_torch.experiments.aggregate import Cell, Results, aggregate
+from steingen_torch.experiments.aggregate import Cell, Results, Rows, aggregate, row_name
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.figures import draw_figure
 from steingen_torch.experiments.runner import Record
@@ -31,32 +32,21 @@ def _shown(cell: Cell | None) -> str:
     return show_number(cell.mean) + ("" if math.isnan(cell.std) else f" ({show_number(cell.std)})")
 
 
-def _row_name(method: str, steps: int | None) -> str:
-    return method if steps is None else f"{method}, {steps:,} steps"
+def _table(corner: str, columns: list[str], rows: Rows, title: Callable[[str], str]) -> str:
+    body = [[row_name(*key), *map(_shown, map(row.get, columns))] for key, row in rows.items()]
+    return _markdown([[corner, *map(title, columns)], *body])
 
 
 def _tables(config: Config, results: Results) -> list[str]:
-    if len(config.measures) == 1:
-        (measure,) = config.measures
-        keys = dict.fromkeys(key for rows in results.values() for key in rows)
-        body = [
-            [
-                _row_name(*key),
-                *(_shown(rows.get(key, {}).get(measure)) for rows in results.values()),
-            ]
-            for key in keys
-        ]
-        return [_markdown([[label(measure), *results], *body])]
-    return [
-        _markdown(
-            [[network, *map(label, config.measures)]]
-            + [
-                [_row_name(*key), *(_shown(row.get(name)) for name in config.measures)]
-                for key, row in rows.items()
-            ]
-        )
-        for network, rows in results.items()
-    ]
+    """One for each network, or a single measure's with the networks as its columns."""
+    if len(config.measures) > 1:
+        return [_table(network, config.measures, rows, label) for network, rows in results.items()]
+    (measure,) = config.measures
+    by_network: Rows = defaultdict(dict)
+    for network, rows in results.items():
+        for key, row in rows.items():
+            by_network[key][network] = row[measure]
+    return [_table(label(measure), list(results), by_network, str)]
 
 
 def _notes(config: Config, records: list[Record]) -> str:

@@ -33,6 +33,9 @@ __all__ = ["OBSERVED", "Record", "paper_model", "run_experiment"]
 
 OBSERVED = "observed"
 _MODELS = {"E2S": "E2S", "ET": "ET", "E2ST": "E2ST", "ER": "E"}
+_OF_CHAINS = ("frozen", "slow", "collapsed", "exploded", "drifted")
+_WARNINGS = (*_OF_CHAINS, "separate", "did not converge", "degenerate")
+Values = dict[str, tuple[float, float]]  # each measure's mean and deviation
 
 
 class Record(NamedTuple):
@@ -112,13 +115,11 @@ class _Network:
         graphs = observed if "statistics" in takes else observed[:1]
         return registry.build(entry.method, graphs, options, progress=False)
 
-    def measure(self, samples: EdgeLists, observed: list[Graph]) -> dict[str, tuple[float, float]]:
+    def measure(self, samples: EdgeLists, observed: list[Graph]) -> Values:
         values = {}
         if set(self.config.measures) & set(SUMMARIES):
-            values = {
-                name: (row.mean, row.std)
-                for name, row in assess(subject_of(samples, observed), None, 0).items()
-            }
+            result = assess(subject_of(samples, observed), None, 0)
+            values = {name: (row.mean, row.std) for name, row in result.items()}
         for name in self.config.measures:
             if name.startswith("rejected_"):
                 null = self.nulls.get(name, self.config.null)
@@ -129,20 +130,18 @@ class _Network:
                 self.nulls[name], values[name] = test.null, (test.rejection_rate, math.nan)
         return values
 
+    def records(
+        self, method: str, steps: int | None, trial: int, values: Values, warned: str
+    ) -> list[Record]:
+        names = (name for name in self.config.measures if name in values)
+        return [
+            Record(self.name, method, steps, trial, name, *values[name], warned) for name in names
+        ]
+
 
 def _kinds(caught: list[warnings.WarningMessage]) -> str:
     text = " ".join(str(warning.message).partition(";")[0] for warning in caught)  # no advice
-    words = (
-        "frozen",
-        "slow",
-        "collapsed",
-        "exploded",
-        "drifted",
-        "separate",
-        "did not converge",
-        "degenerate",
-    )
-    return "; ".join(word for word in words if word in text)
+    return "; ".join(word for word in _WARNINGS if word in text)
 
 
 def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -> Iterator[Record]:
@@ -176,17 +175,7 @@ def _trial(network: _Network, entry: Entry, observed: list[Graph], trial: int) -
             sampler.warn_after(sampler.watch(samples, indices, run))
         values = network.measure(samples, sampler.observed or observed)
         values |= {name: (value, math.nan) for name, value in shared.items()}
-        for name in config.measures:
-            if name in values:
-                yield Record(
-                    network.name,
-                    entry.label,
-                    steps,
-                    trial,
-                    name,
-                    *values[name],
-                    _kinds(from_fit + from_run),
-                )
+        yield from network.records(entry.label, steps, trial, values, _kinds(from_fit + from_run))
 
 
 def run_experiment(config: Config, out: Path) -> list[Record]:
@@ -202,11 +191,7 @@ def run_experiment(config: Config, out: Path) -> list[Record]:
         for network in networks:
             if network.real:
                 values = network.measure(network.real[0].edge_lists(), network.real[:1])
-                names = [name for name in config.measures if name in values]
-                records += [
-                    Record(network.name, OBSERVED, None, 0, name, *values[name], "")
-                    for name in names
-                ]
+                records += network.records(OBSERVED, None, 0, values, "")
             for trial in range(config.trials):
                 observed = network.observe(trial)
                 for entry in network.entries(trial):
