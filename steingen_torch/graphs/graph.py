@@ -1,7 +1,8 @@
 """One observed graph, and the reduction of arbitrary entries to a simple graph."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -16,6 +17,7 @@ __all__ = [
     "Graph",
     "Reduction",
     "dropping",
+    "for_each_graph",
     "from_arcs",
     "largest_component",
     "match_vertices",
@@ -26,6 +28,8 @@ __all__ = [
     "take",
     "unite_vertices",
 ]
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,7 @@ class Graph:
     # Each has 2 E rows: 2 e for the arc i -> j of edge e, and 2 e + 1 for j -> i. A float64 NumPy
     # array stands for plain numbers, which PyG gets as float32.
     edge_attributes: dict[str, Any] | None = None
+    weight_gaps: Sequence[tuple[Any, Any]] = ()  # by name: the edges that came without, and got 1
 
     @property
     def directed(self) -> bool:
@@ -98,6 +103,19 @@ class Graph:
 
 
 Converted = tuple[Graph, list[str]]  # with the changes that it took
+
+
+def for_each_graph(work: Callable[..., _Result], *each: Sequence[Any]) -> list[_Result]:
+    """As ``map``, but an error says which of several graphs it is about."""
+    results = []
+    for number, arguments in enumerate(zip(*each, strict=True), 1):
+        try:
+            results.append(work(*arguments))
+        except SteinGenError as error:
+            if len(each[0]) == 1:
+                raise
+            raise SteinGenError(f"graph {number} of {len(each[0])}: {error}") from None
+    return results
 
 
 def take(column: Any, rows: np.ndarray) -> Any:

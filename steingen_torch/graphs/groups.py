@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
-from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.graphs.convert.names import SIDES, vertex_key
 
 __all__ = [
     "EDGES",
@@ -92,22 +92,24 @@ def labelings(
     groups: Any, attributes: Mapping[str, Any], count: int, of: Labelled = VERTICES
 ) -> list[Any]:
     """``groups`` as a list of labelings. It is labels, an attribute, or several of either."""
+
+    def key_of(name: str) -> str | None:  # the loader renames what PyG has taken, such as batch
+        return next((key for key in (name, vertex_key(name)) if key in attributes), None)
+
     if groups is None:
         return []
     if isinstance(groups, str):
-        if groups not in attributes:
+        if (key := key_of(groups)) is None:
             known = f"; {suggestion(groups, attributes)}" if attributes else ""
             raise SteinGenError(
                 f"the graph has no {of.one} attribute {groups!r} to use as {of.option}{known}"
             )
-        return [attributes[groups]]
+        return [attributes[key]]
 
     def is_labeling(item: Any) -> bool:
         if isinstance(item, str):
-            return item in attributes or (
-                len(groups) != count
-                and any(isinstance(each, str) and each in attributes for each in groups)
-            )
+            names = (each for each in groups if isinstance(each, str))
+            return item in attributes or (len(groups) != count and any(map(key_of, names)))
         return (isinstance(item, list) or getattr(item, "ndim", 0) > 0) and len(item) == count
 
     if isinstance(groups, list | tuple) and all(map(is_labeling, groups)):

@@ -38,7 +38,7 @@ def check_edges(count: int) -> int:
     return count
 
 
-def check_pair_vertices(count: int, instead: str = "ConservedSteinGen (--method conserved)") -> int:
+def check_pair_vertices(count: int, instead: str = "ConservedSteinGen (--keep components)") -> int:
     if count > MAX_PAIR_VERTICES:
         raise SteinGenError(
             f"{count:,} vertices are over the limit of {MAX_PAIR_VERTICES:,} for a method that "

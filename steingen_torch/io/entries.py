@@ -24,6 +24,7 @@ __all__ = [
     "distinct_labels",
     "linked_entries",
     "matrix_cell",
+    "not_a_number",
     "number",
     "plain_labels",
     "two_mode",
@@ -84,6 +85,8 @@ class Entries:
     attributes: dict[str, Any] = field(default_factory=dict)  # lists, or finished tensors
     two_way: np.ndarray | bool = False  # the entries that the file says have no direction
     edge_attributes: dict[str, Any] = field(default_factory=dict)  # besides the weights
+    graph_values: dict[str, Any] = field(default_factory=dict)
+    weight_gaps: Sequence[tuple[Any, Any]] = ()  # as in Graph
     notes: list[str] = field(default_factory=list)  # how the file was understood
     doubts: list[str] = field(default_factory=list)  # guesses that the user must hear of
 
@@ -130,11 +133,13 @@ def weight(text: str) -> float:
     return math.nan if value is None else value
 
 
+def not_a_number(word: str, line: int) -> FormatError:
+    return FormatError(f"the entry {word[:40]!r} is NaN or not a number; write 0 for no edge", line)
+
+
 def matrix_cell(word: str, line: int) -> float:
     if math.isnan(value := weight(word)):
-        raise FormatError(
-            f"the entry {word[:40]!r} is NaN or not a number; write 0 for no edge", line
-        )
+        raise not_a_number(word, line)
     return value
 
 

@@ -15,11 +15,19 @@ from torch import Tensor
 from torch.utils.data import Subset
 
 from steingen_torch.errors import SteinGenError, warn
+from steingen_torch.graphs.convert.described import with_common_values
 from steingen_torch.graphs.convert.matrices import from_square, is_matrix
 from steingen_torch.graphs.convert.objects import convert, is_instance
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
-from steingen_torch.graphs.graph import Converted, Graph, match_vertices, stack, unite_vertices
+from steingen_torch.graphs.graph import (
+    Converted,
+    Graph,
+    for_each_graph,
+    match_vertices,
+    stack,
+    unite_vertices,
+)
 from steingen_torch.graphs.lazy import lazy_samples
 from steingen_torch.graphs.limits import check_pair_vertices, check_vertices
 from steingen_torch.io.entries import ReadOptions
@@ -72,10 +80,18 @@ def convert_all(value: Any, keep: bool = False, directed: bool = False) -> list[
         value = value.to_data_list()
     if not is_collection(value):
         return [convert(value, keep, directed)]
-    converted = [each for item in value for each in convert_all(item, keep, directed)]
+    items = list(value)
+    parts = for_each_graph(lambda item: convert_all(item, keep, directed), items)
+    converted = [each for part in parts for each in part]
     is_mixed = {graph.directed for graph, _ in converted} == {True, False}
-    if is_mixed and not directed and all(map(is_matrix, value)):
+    if is_mixed and not directed and all(map(is_matrix, items)):
         return convert_all(value, keep, directed=True)  # then an empty triangle is mere chance
+    if not any(
+        is_instance(item, "torch_geometric.data", "Data") or isinstance(item, Graph)
+        for item in items
+    ):
+        graphs = with_common_values([graph for graph, _ in converted])
+        return [(graph, changes) for graph, (_, changes) in zip(graphs, converted, strict=True)]
     return converted
 
 

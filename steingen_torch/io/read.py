@@ -20,6 +20,11 @@ from steingen_torch.errors import (
     warn,
 )
 from steingen_torch.graphs.convert.columns import attribute_column, edge_column
+from steingen_torch.graphs.convert.described import (
+    filled_gaps,
+    with_common_values,
+    with_graph_values,
+)
 from steingen_torch.graphs.convert.matrices import is_matrix
 from steingen_torch.graphs.convert.names import SIDES, WEIGHT, edge_key, renamed, vertex_key
 from steingen_torch.graphs.convert.outputs import plain_name, pyg_graph
@@ -28,6 +33,7 @@ from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.graph import (
     Graph,
     Reduction,
+    for_each_graph,
     from_arcs,
     largest_component,
     simplify,
@@ -97,6 +103,7 @@ def read_graph(
         threshold: Keep only the edges with at least this weight.
         vertices: All vertex names in order, or a table with one a row, as a file or from pandas.
             Its other columns become vertex attributes; without a header the second is ``group``.
+            A dict gives each name its ``group`` or its attributes, or each title its column.
         largest_component: Keep only the largest connected component. (default: ``False``)
         directed: Whether to keep each edge's direction. (default: ``False``)
         weights: Whether to keep the weights, as ``edge_weight``, and any other edge attributes.
@@ -161,6 +168,7 @@ def read_files(
             scope = f" (in the first of {len(changed)} graphs changed)" * (len(readings) > 1)
             warn(f"{_called(path)}: {', '.join(changed[0].changes)}{scope}{_advice(changed[0])}")
         graphs += [reading.graph for reading in readings]
+    graphs = with_common_values(graphs)
     return unite_vertices(graphs) if unite else graphs
 
 
@@ -183,7 +191,7 @@ def read_file(path: PathLike, options: ReadOptions) -> list[Reading]:
     try:
         with _without_garbage_collection():
             kind, graphs = _parse_source(path, options)
-            return [reading_of(entries, kind, options) for entries in graphs]
+            return for_each_graph(lambda entries: reading_of(entries, kind, options), graphs)
     except MemoryError:
         raise SteinGenError(
             f"{_called(path)}: there is not enough free memory to read it"
@@ -333,11 +341,9 @@ def reading_of(entries: Entries, kind: str, options: ReadOptions) -> Reading:
         graph = largest_component(graph)
         outside = entries.num_nodes - graph.num_nodes
         entries.notes.append(f"dropped {outside:,} vertices outside the largest component")
-    return Reading(
-        replace(graph, attributes=_vertex_values(graph.attributes)),
-        kind,
-        entries.notes,
-        reduction,
-        changes + entries.doubts,
-        _looks_directed(entries, reduction),
-    )
+    gaps = entries.weight_gaps if options.weights or options.selects_edges else ()
+    graph = replace(graph, attributes=_vertex_values(graph.attributes), weight_gaps=gaps)
+    graph, left_out = with_graph_values(graph, entries.graph_values)
+    changes += filled_gaps(gaps) + left_out + entries.doubts
+    looks_directed = _looks_directed(entries, reduction)
+    return Reading(graph, kind, entries.notes, reduction, changes, looks_directed)

@@ -3,10 +3,13 @@ attributes."""
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from steingen_torch.graphs.convert.columns import columns_of
+from steingen_torch.graphs.convert.outputs import as_list
 from steingen_torch.graphs.graph import moved
 from steingen_torch.io.entries import Entries, FormatError, declared_vertices
 from steingen_torch.io.formats.detect import vertex_rows
@@ -24,8 +27,10 @@ def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> 
         names, columns = _from_file(os.fspath(vertices), encoding, entries)
     elif is_frame(vertices):
         names, columns = _from_frame(vertices, entries)
+    elif isinstance(vertices, Mapping):
+        names, columns = _from_dict(vertices, entries)
     else:
-        names, columns = vertices.tolist() if hasattr(vertices, "tolist") else list(vertices), {}
+        names, columns = as_list(vertices), {}
     positions = _positions(entries, names)
     for key, values in entries.attributes.items():
         if len(values) == entries.num_nodes:
@@ -84,6 +89,25 @@ def _from_frame(frame: Any, entries: Entries) -> _Table:
     columns = [list(frame.index), *(frame_column(column) for _, column in frame.items())]
     if not titles[0] and frame.index.dtype.kind not in "iu":
         titles[0] = "name"
+    return _from_columns(titles, columns, entries)
+
+
+def _from_dict(given: Mapping[Any, Any], entries: Entries) -> _Table:
+    """Each vertex with its attributes or with its group, or else each title with its column."""
+    names, values = list(given), list(given.values())
+    if all(isinstance(value, Mapping | None) for value in values):
+        return names, columns_of([dict(value or {}) for value in values])
+    are_lists = all(isinstance(v, list | tuple | range) or np.ndim(v) for v in values)
+    own = set(map(str, entries.names or ()))
+    are_vertices = own <= set(map(str, names)) and len(names) >= entries.num_nodes
+    if are_vertices or not are_lists:
+        return names, {"group": values}
+    if len(set(map(len, values))) > 1:
+        raise FormatError("the columns of the vertex list differ in length")
+    return _from_columns(list(map(str, names)), list(map(as_list, values)), entries)
+
+
+def _from_columns(titles: list[str], columns: list[list[Any]], entries: Entries) -> _Table:
     texts = [list(map(str, column)) for column in columns]
     key = name_column(texts, titles, set(map(str, entries.names or ())))
     return columns[key], {

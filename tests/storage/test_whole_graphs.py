@@ -108,7 +108,7 @@ def test_older_generators_reduce_their_input_and_say_what_keeps_it(steingen):
         "looks directed" in steingen("info", "arcs.txt")[1]
         and "looks directed" not in steingen("info", "karate")[1]
     )
-    assert "--method conserved" in steingen("generate", "arcs.txt", "--directed", "--out=set")[2]
+    assert "--keep components" in steingen("generate", "arcs.txt", "--directed", "--out=set")[2]
     assert (
         steingen(
             "generate", "arcs.txt", "--directed", "--method=conserved", "--samples=2", "--out=set"
@@ -181,7 +181,7 @@ def test_a_graph_beyond_16_bits_goes_all_the_way(steingen):
     n, random = 70_000, np.random.default_rng(0)
     np.savetxt("wide.txt", np.column_stack([np.arange(n), random.integers(n, size=n)]), "%d")
     assert (
-        "--method conserved"
+        "--keep components"
         in steingen("generate", "wide.txt", "--out=set")[2] + steingen("info", "wide.txt")[1]
     )
     assert (

@@ -18,9 +18,8 @@ from torch import Tensor
 from steingen_torch.engines.stream import halves, words
 from steingen_torch.errors import SteinGenError
 from steingen_torch.generators.conserving.kinds import weights_of
-from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.edge_lists import IN, EdgeLists, offsets_of
-from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.graph import Graph, for_each_graph
 from steingen_torch.graphs.groups import crossed
 
 __all__ = ["Arcs", "check_weights", "deal"]
@@ -30,15 +29,8 @@ _ROUNDS = 40
 _FIRST_GAIN = 0.9  # it falls to 0, or the largest weights would go back and forth for ever
 
 
-def check_weights(given: Any, graphs: list[Graph]) -> None:
-    """A gap among networkx's weights shows only in ``given``: ``graphs`` have 1 there."""
-    for item in given if isinstance(given, list | tuple) else [given]:
-        edges = item.edges(data="weight") if is_instance(item, "networkx", "Graph") else ()
-        gaps = [(u, v) for u, v, weight in edges if weight is None or isinstance(weight, str)]
-        if 0 < len(gaps) < len(edges):
-            raise _no_weight(*gaps[0])
-    for graph in graphs:
-        _checked_weights(graph)
+def check_weights(_given: Any, graphs: list[Graph]) -> None:
+    for_each_graph(_checked_weights, graphs)
 
 
 def _no_weight(u: Any, v: Any) -> SteinGenError:
@@ -50,9 +42,11 @@ def _checked_weights(graph: Graph) -> Tensor:
         return torch.zeros(0, 2, dtype=torch.float64)
     if (weights := weights_of(graph)) is None:
         raise SteinGenError(
-            "keep='strengths' needs one number for each edge, as edge_weight or networkx's weight; "
-            "read a file with weights=True"
+            "keep='strengths' needs one real number for each edge, as edge_weight or networkx's "
+            "weight; read a file with weights=True"
         )
+    if graph.weight_gaps:
+        raise _no_weight(*graph.weight_gaps[0])
     if len(bad := (~weights.isfinite()).any(1).nonzero()):
         raise _no_weight(*(graph.labels[end] for end in graph.pairs[bad[0, 0]].tolist()))
     return weights

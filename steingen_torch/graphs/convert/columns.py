@@ -10,9 +10,9 @@ __all__ = ["attribute_column", "columns_of", "edge_column", "narrowed", "widened
 _LARGE = 1e6  # from here on, float32 is off by hundredths, and soon by whole seconds or units
 
 
-def columns_of(records: list[dict[Any, Any]], **defaults: Any) -> dict[str, list[Any]]:
+def columns_of(records: list[dict[Any, Any]]) -> dict[str, list[Any]]:
     keys = dict.fromkeys(key for record in records for key in record if isinstance(key, str))
-    return {key: [record.get(key, defaults.get(key)) for record in records] for key in keys}
+    return {key: [record.get(key) for record in records] for key in keys}
 
 
 def attribute_column(values: list[Any]) -> Any:

@@ -9,7 +9,7 @@ import torch
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.names import SIDES, WEIGHT
 from steingen_torch.graphs.convert.symmetry import equal_but_for_rounding
-from steingen_torch.graphs.edge_lists import IN, OUT
+from steingen_torch.graphs.edge_lists import IN, OUT, num_pairs
 from steingen_torch.graphs.graph import Converted, Graph, from_arcs, simplify
 from steingen_torch.graphs.limits import check_vertices
 
@@ -18,6 +18,7 @@ __all__ = [
     "from_matrix",
     "from_square",
     "is_matrix",
+    "is_triangle",
     "matrix_entries",
     "two_mode_entries",
 ]
@@ -43,8 +44,17 @@ def check_matrix(shape: tuple[int, ...], dtype: Any) -> None:
         raise SteinGenError(f"an adjacency matrix must hold real numbers, not {dtype}")
 
 
+def is_triangle(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
+    """Whether these distinct cells are all those on one side of the diagonal, and more than one."""
+    sides = int((rows < columns).sum()), int((rows > columns).sum())
+    return n > 2 and sorted(sides) == [0, num_pairs(n)]
+
+
 def matrix_entries(matrix: Any) -> Cells:
-    """Repeated sparse entries add up. A masked cell is no edge, nor is NaN on the diagonal."""
+    """Repeated sparse entries add up, and a masked cell is no edge.
+
+    Nor is NaN, on the diagonal or where it fills one triangle.
+    """
     if isinstance(matrix, torch.Tensor):
         if matrix.is_sparse and matrix.dense_dim():
             matrix = matrix.to_dense()
@@ -60,8 +70,10 @@ def matrix_entries(matrix: Any) -> Cells:
             entries.data = entries.data.astype(np.float64)
         entries = entries.tocsr().tocoo()
         rows, columns, values = entries.row, entries.col, entries.data
-    missing = np.isnan(values)
-    if (missing & ((rows != columns) | (matrix.shape[0] != matrix.shape[1]))).any():
+    missing, (height, width) = np.isnan(values), matrix.shape
+    gaps = rows[missing], columns[missing]
+    is_blank = height == width and (np.array_equal(*gaps) or is_triangle(*gaps, height))
+    if missing.any() and not is_blank:
         raise SteinGenError("the graph holds NaN; replace each by 0 (no edge) or 1 (an edge)")
     present = (values != 0) & ~missing
     return rows[present], columns[present], values[present].astype(np.float64)

@@ -10,10 +10,12 @@ __all__ = [
     "OFFSET_NAME",
     "POINTERS",
     "RECORD",
+    "RESERVED",
     "SIDES",
     "STRUCTURE",
     "WEIGHT",
     "edge_key",
+    "graph_key",
     "renamed",
     "vertex_key",
 ]
@@ -22,6 +24,8 @@ WEIGHT = "edge_weight"  # networkx calls it "weight"
 SIDES = "bipartite"  # the vertex attribute that declares two sides, as in networkx
 DIRECTED = "directed"  # true on a Data that is directed, even if each of its arcs has a reverse
 STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
+# A vertex attribute of such a name would be overwritten, or changed, by PyG or by this package.
+RESERVED = STRUCTURE | {"batch", "ptr", "face", "edge_attr", WEIGHT, DIRECTED}
 RECORD = "_column_roles"  # on a Data: "vertex" or "edge", by the key of each column
 POINTERS = "_pointers"  # on a Graph: the keys, one a line, that its Data had for vertex numbers
 
@@ -58,6 +62,12 @@ def edge_key(name: str, of_vertices: Container[str]) -> str:
     clashes = name in _TAKEN or name in of_vertices or name == "weight" or name.startswith("_")
     key = f"edge_{name}" if clashes else name
     return f"{key}_" if key in _TAKEN and name != "weight" else key
+
+
+def graph_key(name: str, columns: Container[str]) -> str:
+    """Of a value of the whole graph. PyG calls its label ``y``."""
+    has_meaning = name in (SIDES, "node_type") or (name != "y" and vertex_key(name) != name)
+    return f"graph_{name}" if has_meaning or name in columns else name
 
 
 def renamed(

@@ -8,8 +8,9 @@ import numpy as np
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.graphs.convert.columns import attribute_column, columns_of, edge_column
+from steingen_torch.graphs.convert.described import filled_gaps, with_graph_values, without_gaps
 from steingen_torch.graphs.convert.matrices import from_matrix, is_matrix
-from steingen_torch.graphs.convert.names import SIDES, STRUCTURE, edge_key, renamed
+from steingen_torch.graphs.convert.names import RESERVED, SIDES, edge_key, renamed, vertex_key
 from steingen_torch.graphs.convert.pyg_data import from_pyg
 from steingen_torch.graphs.graph import Converted, Graph, Reduction, dropping, from_arcs, simplify
 
@@ -63,8 +64,9 @@ def _from_networkx(source: Any, keep: bool) -> Converted:
     ends = [(numbers[u], numbers[v]) for u, v, _ in edges]
     of_vertices = [source.nodes[name] for name in names]
     of_edges = [record for _, _, record in edges]
-    graph, changes = _from_records(of_vertices, ends, of_edges, source.is_directed(), keep)
-    return replace(graph, names=names), changes
+    return _from_records(
+        names, of_vertices, ends, of_edges, source.graph, source.is_directed(), keep
+    )
 
 
 def _from_igraph(source: Any, keep: bool) -> Converted:
@@ -83,26 +85,29 @@ def _from_igraph(source: Any, keep: bool) -> Converted:
     ):
         for record in of_vertices:
             record.setdefault(SIDES, int(record["type"]))
-    graph, changes = _from_records(of_vertices, ends, of_edges, source.is_directed(), keep)
-    return replace(graph, names=names), changes
+    of_graph = {key: source[key] for key in source.attributes()}
+    return _from_records(names, of_vertices, ends, of_edges, of_graph, source.is_directed(), keep)
 
 
 def _from_records(
+    names: list[Any] | None,
     of_vertices: _Records,
     ends: list[tuple[int, int]],
     of_edges: _Records,
+    of_graph: dict[Any, Any],
     directed: bool,
     keep: bool,
 ) -> Converted:
-    num_nodes = len(of_vertices)
+    num_nodes, gaps = len(of_vertices), list[Any]()
     sources, targets = np.array(ends, dtype=np.int64).reshape(-1, 2).T
-    attributes = {
-        key: attribute_column(column)
-        for key, column in columns_of(of_vertices).items()
-        if key not in STRUCTURE
-    }
+    columns = renamed(columns_of(of_vertices), lambda k: vertex_key(k) if k in RESERVED else k)
+    attributes = {key: attribute_column(column) for key, column in columns.items()}
     if keep:
-        columns = renamed(columns_of(of_edges, weight=1), lambda key: edge_key(key, attributes))
+        columns, labels = columns_of(of_edges), names or range(num_nodes)
+        if "weight" in columns:
+            named = ((labels[u], labels[v]) for u, v in ends)
+            columns["weight"], gaps = without_gaps(columns["weight"], named)
+        columns = renamed(columns, lambda key: edge_key(key, attributes))
         values = {key: edge_column(column) for key, column in columns.items()}
         graph, reduction = from_arcs(num_nodes, sources, targets, directed, values)
     else:
@@ -110,4 +115,6 @@ def _from_records(
         weights = np.array([1 if record.get("weight", 1) == 1 else 2 for record in of_edges])
         pairs, reduction = simplify(num_nodes, sources, targets, weights)
         graph = Graph(num_nodes, pairs)
-    return replace(graph, attributes=attributes), reduction.changes(directed)
+    graph = replace(graph, names=names, attributes=attributes, weight_gaps=gaps)
+    graph, left_out = with_graph_values(graph, of_graph)
+    return graph, reduction.changes(directed) + filled_gaps(gaps) + left_out

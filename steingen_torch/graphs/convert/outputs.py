@@ -16,6 +16,7 @@ from steingen_torch.graphs.convert.names import (
     OFFSET_NAME,
     POINTERS,
     RECORD,
+    RESERVED,
     WEIGHT,
 )
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
@@ -167,20 +168,37 @@ def pyg_graph(graph: Graph) -> "Data":
     return pyg_graphs(graph.edge_lists(), graph)[0]
 
 
+def _graph_values(graph: Graph) -> dict[str, Any]:
+    """Those that networkx's writers can hold: texts and single numbers."""
+    values = {}
+    for key in sorted(graph.attributes.keys() - graph.vertex_attributes.keys() - {POINTERS}):
+        value = graph.attributes[key]
+        if getattr(value, "shape", None) in ((), (1,)):
+            (value,) = as_list(value.reshape(1))
+        elif isinstance(value, list) and len(value) == 1:
+            (value,) = value
+        if isinstance(value, str | int | float):
+            values[key] = value
+    return values
+
+
 def networkx_graphs(graphs: EdgeLists, like: Graph | None) -> list["nx.Graph"]:
     import networkx as nx
 
     _check_like(graphs, like)
     names = list(range(graphs.num_nodes)) if like is None else like.labels
     of_vertices = {} if like is None else like.vertex_attributes
-    columns = {key: as_list(column) for key, column in of_vertices.items()}
+    own_names = {f"vertex_{name}": name for name in RESERVED}
+    columns = {own_names.get(key, key): as_list(column) for key, column in of_vertices.items()}
     vertices = [
         (name, {key: column[v] for key, column in columns.items() if column[v] is not None})
         for v, name in enumerate(names)
     ]
     results = [(nx.DiGraph if graphs.directed else nx.Graph)() for _ in range(len(graphs))]
+    of_graph = {} if like is None else _graph_values(like)
     for graph, size in zip(results, graphs.sizes.tolist(), strict=True):
         graph.add_nodes_from(vertices[:size])
+        graph.graph.update(of_graph)
     owners, ends, values = listed_edges(graphs, like)
     of_edges = {plain_name(key): as_list(column) for key, column in values.items()}
     for row, (owner, (i, j)) in enumerate(zip(owners.tolist(), ends.tolist(), strict=True)):

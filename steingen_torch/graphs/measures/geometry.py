@@ -10,7 +10,7 @@ from torch import Tensor
 
 from steingen_torch.errors import SteinGenError, suggestion
 from steingen_torch.graphs.convert.names import vertex_key
-from steingen_torch.graphs.graph import Graph
+from steingen_torch.graphs.graph import Graph, for_each_graph
 
 __all__ = ["Places", "checked_positions", "default_names", "places_of", "places_of_all"]
 
@@ -124,15 +124,25 @@ def places_of(graph: Graph, positions: Any) -> Places:
     return Places(torch.from_numpy(np.stack(axes, axis=1).round(7)), True)
 
 
+def _is_of_a_whole_graph(item: Any) -> bool:
+    return isinstance(item, dict) or getattr(item, "ndim", 1) == 2
+
+
 def places_of_all(graphs: list[Graph], positions: Any) -> list[Places]:
-    """An array has the rows of one graph after another, or else rows that all the graphs share."""
+    """An array has the rows of one graph after another, or else rows that all the graphs share.
+
+    A list of arrays, tables or layouts has one for each graph.
+    """
     sizes = [graph.num_nodes for graph in graphs]
     parts = [positions] * len(graphs)
-    if len(graphs) > 1 and getattr(positions, "shape", ())[:1] == (sum(sizes),):
+    if isinstance(positions, list | tuple) and any(map(_is_of_a_whole_graph, positions)):
+        if len(parts := list(positions)) != len(graphs):
+            raise SteinGenError(f"positions lists {len(parts)} arrays for {len(graphs)} graphs")
+    elif len(graphs) > 1 and getattr(positions, "shape", ())[:1] == (sum(sizes),):
         parts = [
             positions[stop - n : stop] for n, stop in zip(sizes, np.cumsum(sizes), strict=True)
         ]
-    places = list(map(places_of, graphs, parts))
+    places = for_each_graph(places_of, graphs, parts)
     if len(dimensions := {each.points.shape[1] for each in places}) > 1:
         raise SteinGenError(f"the graphs' positions differ in dimension: {sorted(dimensions)}")
     return places

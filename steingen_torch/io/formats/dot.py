@@ -128,7 +128,7 @@ def parse_dot(text: str) -> list[Entries]:
     graphs: list[Entries] = []
     while parser.token or not graphs:
         parser.accept("strict")
-        parser.graph = Records(directed=parser.token.lower() == "digraph")
+        parser.graph = Records(parser.token.lower() == "digraph", weighs_1_by_default=True)
         if not parser.accept("graph", "digraph"):
             raise parser.fault()
         if parser.token != "{":

@@ -27,6 +27,8 @@ def frame_column(series: Any) -> list[Any]:
 
 
 def parse_frame(frame: Any, options: ReadOptions) -> tuple[str, list[Entries]]:
+    if {dtype.kind for dtype in frame.dtypes} == {"c"}:
+        raise FormatError("an adjacency matrix must hold real numbers, not complex ones")
     if _has_ends_in_index(frame):
         frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, frame.columns))

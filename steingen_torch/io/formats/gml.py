@@ -62,6 +62,8 @@ def parse_gml(text: str) -> list[Entries]:
             elif path == ["graph"] and key == "directed":
                 graphs[-1].directed = _value(token) == 1
                 graphs[-1].two_way = [not graphs[-1].directed] * len(graphs[-1].edges)
+            elif path == ["graph"] and key not in ("multigraph", "id"):
+                graphs[-1].of_graph[key] = _value(token)
             key = None
     if path or key or not graphs:
         raise FormatError("the GML is truncated" if path or key else "the GML holds no graph", line)

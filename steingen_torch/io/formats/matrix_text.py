@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from steingen_torch.graphs.convert.matrices import is_triangle
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
+    not_a_number,
     plain_labels,
     two_mode,
     weight,
@@ -141,15 +143,18 @@ def put_names_first(rows: Rows) -> None:
     names = header[:-1] if len(header) > len(body) else header
     if len(body) > 2 and all(len(row) == len(body) + 1 for row in body) and _all_names(names):
         same = {_respelt(row[-1]) for row in body} == set(map(_respelt, names))
-        if same and all(_is_value(row[0]) for row in body):
+        if same and len(set(names)) > 1 and all(_is_value(row[0]) for row in body):
             rows.fields = [["", *names], *([row[-1], *row[:-1]] for row in body)]
 
 
 def _cells(
     rows: Rows, skip: int, width: int, diagonal: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """``diagonal`` is the row that each column stands for. There, NA or Inf is no entry."""
-    sources, targets, cells = [], [], []
+    """``diagonal`` is the row that each column stands for.
+
+    NA or Inf is no entry there, or where it fills one triangle.
+    """
+    sources, targets, cells, gaps = [], [], [], []
     for vertex, (row, line) in enumerate(zip(rows.fields, rows.lines, strict=True)):
         if len(row) - skip != width:
             raise FormatError(
@@ -163,10 +168,13 @@ def _cells(
                 sources.append(vertex)
                 targets.append(column)
                 cells.append("1" if cell.lower() == "true" else cell)
-            elif not (diagonal and diagonal[column] == vertex and _is_value(cell)):
-                raise FormatError(
-                    f"the entry {cell[:40]!r} is NaN or not a number; write 0 for no edge", line
-                )
+            elif not (diagonal and _is_value(cell)):
+                raise not_a_number(cell, line)
+            elif diagonal[column] != vertex:
+                gaps.append((vertex, diagonal[column], skip + column))
+    down, across, places = np.array(gaps, np.int64).reshape(-1, 3).T
+    if gaps and not is_triangle(down, across, width):
+        raise not_a_number(rows.fields[down[0]][places[0]], rows.lines[down[0]])
     weights = number_column(cells, rows)
     return np.array(sources, np.int64), np.array(targets, np.int64), np.array(weights)
 

@@ -59,6 +59,8 @@ def parse_json(text: str) -> list[Entries]:
         raise FormatError("the JSON holds no graph", 1)
     graph, nodes, links = _parts(content)
     records = Records(directed=graph.get("directed") is True)
+    if isinstance(own := graph.get("graph"), dict) and not {"nodes", "edges"} & set(own):
+        records.of_graph = own
     if isinstance(links, list):
         links = [
             dict(zip(("source", "target", "weight"), link, strict=False))

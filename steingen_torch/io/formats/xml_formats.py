@@ -10,8 +10,9 @@ from xml.parsers import expat
 from steingen_torch.io.entries import MAX_NESTING, Entries, FormatError, weight, whole_number
 from steingen_torch.io.parsing.records import Records
 
-__all__ = ["parse_xml"]
+__all__ = ["NAMED_BY_ID", "parse_xml"]
 
+NAMED_BY_ID = "steingen-sample"  # an exported graph's id; a label in it is an ordinary attribute
 _WHOLE = ("int", "integer", "long", "short", "byte", "biginteger")
 _REAL = ("float", "double", "bigdecimal")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
@@ -79,7 +80,9 @@ class _Reader:
         self.text.clear()
         if tag == "graph" and not self.owners:  # a nested graph's nodes join the outer graph
             default = given.get("edgedefault") or given.get("defaultedgetype", "")
-            self.graphs.append(Records(directed=default.lower() == "directed"))
+            self.graphs.append(graph := Records(directed=default.lower() == "directed"))
+            graph.weighs_1_by_default = self.open[0][0] == "gexf"
+            graph.is_named_by_id = given.get("id") == NAMED_BY_ID
         elif tag in ("key", "attribute"):
             self._declare(given, (given.get("for") or parent.get("class", "all")).lower())
         elif tag == "hyperedge":
@@ -98,7 +101,7 @@ class _Reader:
         kind = given.get("attr.type") or given.get("type", "")
         key = _Key(name, kind.lower(), "yfiles.type" in given)
         self.declared = [(each, key) for each in self.defaults if owner in (each, "all")]
-        if (owner, name) == ("graph", "y"):
+        if owner == "graph" and not key.is_drawing:
             self.keys[owner, given.get("id", "")] = key
         self.keys |= {(each, given.get("id", "")): key for each, _ in self.declared}
 
@@ -120,9 +123,10 @@ class _Reader:
         elif (
             tag == "data"
             and self.graphs
+            and not self.owners
             and (key := self.keys.get(("graph", given.get("key", ""))))
         ):
-            self.graphs[-1].label = key.value(text)
+            self.graphs[-1].of_graph[key.name] = key.value(text)
         elif tag == "nodelabel" and text and self.owners:
             self.owners[-1][1].setdefault("label", text)
         elif tag == "default" and text:

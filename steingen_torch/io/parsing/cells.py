@@ -16,6 +16,7 @@ _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}  # a spreadsheet's 
 _FLAGS = {"true": True, "false": False}
 _INTEGER = re.compile(r"[+-]?(0|[1-9]\d{0,18})", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,200 is 1.2 or 1200
+_IN_BRACKETS = re.compile(r"\((\d[\d.,]*)\)")
 _DECIMAL = {
     ".": re.compile(r"[^.]*\.\d+([eE].*)?|[^.,]*(,\d{3}){2,}"),
     ",": re.compile(r"[^,]*,\d+([eE].*)?|[^.,]*(\.\d{3}){2,}"),
@@ -26,6 +27,15 @@ def _value(cell: str) -> float:
     if not cell.isascii():  # wide digits, thin spaces, and a typeset minus or apostrophe
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
     return weight(cell)
+
+
+def _with_minus_signs(cells: Sequence[str]) -> Sequence[str]:
+    """Accountants write -12.5 as (12.5). If no number is bare, brackets mean something else."""
+    distinct = set(cells)
+    signed = {cell: f"-{found[1]}" for cell in distinct if (found := _IN_BRACKETS.fullmatch(cell))}
+    if not signed or all(math.isnan(_value(cell)) for cell in distinct):
+        return cells
+    return [signed.get(cell, cell) for cell in cells]
 
 
 def _decimal_marks(cells: Iterable[str]) -> list[str]:
@@ -60,7 +70,7 @@ def _numbers(cells: Sequence[str], rows: Rows) -> tuple[dict[str, float], list[s
 
 def number_column(cells: Sequence[str], rows: Rows, is_used: bool = True) -> list[float]:
     """NaN for what is no number. If the column ``is_used``, a guess becomes a doubt."""
-    values, doubts = _numbers(cells, rows)
+    values, doubts = _numbers(cells := _with_minus_signs(cells), rows)
     rows.doubts += doubts if is_used else []
     return [values[cell] for cell in cells]
 
@@ -76,7 +86,7 @@ def _typed(cells: list[str], title: str, rows: Rows) -> list[Any]:
         return [math.nan if cell.lower() in _MISSING else int(cell) for cell in cells]
     # As a number, a postcode would lose its zeros, a long id its last digits, and 1D2 its letter.
     if present and not any(re.match(r"0\d|\d{20}$|\d+[dD]\d", cell) for cell in present):
-        words = [cell for cell in present if math.isnan(_value(cell))]
+        words = [cell for cell in _with_minus_signs(present) if math.isnan(_value(cell))]
         if not words:
             return number_column(cells, rows)
         if 2 * len(words) < len(present):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.graphs.convert.columns import attribute_column, columns_of
+from steingen_torch.graphs.convert.columns import columns_of
+from steingen_torch.graphs.convert.described import without_gaps
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
@@ -15,18 +16,23 @@ from steingen_torch.io.entries import (
     distinct_labels,
     plain_labels,
     weight,
+    whole_number,
 )
 
 __all__ = ["Records", "named_entries", "number_names"]
 
 
-def _take_weights(columns: dict[str, list[Any]]) -> np.ndarray | None:
-    """The column "weight", or else a "value" that holds numbers. An edge without one weighs 1."""
-    names = {name.lower(): name for name in columns}
-    name = names.get("weight") or names.get("value")
-    if name is None or (name.lower() == "value" and any(isinstance(v, str) for v in columns[name])):
-        return None
-    return np.array([1.0 if value is None else weight(str(value)) for value in columns.pop(name)])
+def _weight_key(columns: dict[str, list[Any]]) -> str | None:
+    """The column "weight", or else a "value" that holds numbers."""
+    keys = {key.lower(): key for key in columns}
+    is_text = "value" in keys and any(isinstance(v, str) for v in columns[keys["value"]])
+    return keys.get("weight") or (None if is_text else keys.get("value"))
+
+
+def _only_count(identifiers: list[str]) -> bool:
+    """As 0, 1, 2 or n1, n2, n3 do."""
+    numbers = [whole_number(each.removeprefix("n")) for each in identifiers]
+    return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
 
 
 @dataclass
@@ -36,7 +42,9 @@ class Records:
     edges: list[tuple[str, str, int | None]] = field(default_factory=list)
     of_edges: list[dict[str, Any]] = field(default_factory=list)
     two_way: list[bool] = field(default_factory=list)
-    label: Any = None  # of the whole graph, as PyG's y
+    of_graph: dict[str, Any] = field(default_factory=dict)
+    weighs_1_by_default: bool = False  # so that an edge without a weight is no gap
+    is_named_by_id: bool = False  # otherwise a name or a label may take its place
 
     def add_vertex(self, identifier: str | None, line: int | None) -> dict[str, Any]:
         """Returns the vertex's attributes, for the parser to fill."""
@@ -67,25 +75,37 @@ class Records:
                     )
         pairs = [(numbers[source], numbers[target]) for source, target, _ in self.edges]
         sources, targets = np.array(pairs, np.int64).reshape(-1, 2).T
-        records, of_edges = list(self.vertices.values()), columns_of(self.of_edges)
-        columns, weights = columns_of(records), _take_weights(of_edges)
-        names, origin = list(self.vertices), "id"
-        for key in sorted(columns, key=str.lower, reverse=True):  # a name before a label
-            distinct = {str(value) for value in columns[key] if value is not None}
-            if key.lower() in ("name", "label") and len(distinct) == len(records):
-                names, origin = [str(value) for value in columns.pop(key)], key
-                break
-        if isinstance(self.label, int | float):
-            columns.setdefault("y", attribute_column([self.label]))
-        return Entries(
-            *(len(names), sources, targets, weights),
-            names=distinct_labels(names, names),
+        columns, of_edges = columns_of(list(self.vertices.values())), columns_of(self.of_edges)
+        names, origin = self._take_names(columns)
+        entries = Entries(
+            *(len(names), sources, targets),
+            names=names,
             directed=self.directed or not all(self.two_way),
             two_way=np.array(self.two_way, bool),
-            edge_attributes=of_edges,
             attributes=columns,
+            edge_attributes=of_edges,
+            graph_values=self.of_graph,
             notes=[f"vertices named by their {origin}"],
         )
+        if key := _weight_key(of_edges):
+            values, gaps = without_gaps(of_edges.pop(key), ((names[u], names[v]) for u, v in pairs))
+            entries.weights = np.array([weight(str(value)) for value in values])
+            entries.weight_gaps = () if self.weighs_1_by_default else gaps
+        return entries
+
+    def _take_names(self, columns: dict[str, list[Any]]) -> tuple[list[Any], str]:
+        """The names, and their origin. Ids that they replace become a column, if they say more."""
+        names, origin = list(self.vertices), "id"
+        keys = [key for key in columns if key.lower() in ("name", "label")]
+        for key in [] if self.is_named_by_id else sorted(keys, key=str.lower, reverse=True):
+            texts = [str(value) for value in columns[key] if value is not None]
+            if len(set(texts)) == len(names):
+                if texts != names and not _only_count(names):
+                    columns.setdefault("id", distinct_labels(names, names))
+                names, origin = texts, key
+                del columns[key]
+                break
+        return distinct_labels(names, names), origin
 
 
 def number_names(labels: list[Any]) -> tuple[list[Any], np.ndarray]:

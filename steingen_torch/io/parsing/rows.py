@@ -96,13 +96,17 @@ def _choose_separator(lines: list[str]) -> str:
     return _SPACES
 
 
-def _without_dictionary(line: str) -> str:
-    """networkx ends each line with the edge's attributes. Only the weight is kept."""
-    start = line.find("{")
-    if start < 1 or not line.rstrip().endswith("}"):
-        return line
-    found = re.search(r"['\"]weight['\"]: *(?:np\.\w+\()?([^,})]+)", line[start:])
-    return line[:start] + (found[1] if found else "1")
+def _without_dictionaries(lines: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:
+    """networkx ends each line with the edge's attributes. Only the weight is kept, or else 1."""
+    plain, has_weight = [], {}
+    for at, line in lines:
+        if (start := line.find("{")) > 0 and line.rstrip().endswith("}"):
+            found = re.search(r"['\"]weight['\"]: *(?:np\.\w+\()?([^,})]+)", line[start:])
+            line, has_weight[bool(found)] = line[:start] + (found[1] if found else "1"), at
+        plain.append((at, line))
+    if len(has_weight) < 2:
+        return plain, []
+    return plain, [f"gave the weight 1 where there was none, as in line {has_weight[False]}"]
 
 
 def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -133,8 +137,9 @@ def _split_rows(text: str, separator: str | None, names: Container[str]) -> Rows
     lines = [(at, line) for at, line in _whole_lines(text) if _CONTENT.search(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):
         separator, lines = separator or declared[1], lines[1:]
+    doubts: list[str] = []
     if "{" in text and lines and re.search(r"[\s,;]\{('.*)?\}\s*$", lines[-1][1][-2000:]):
-        lines = [(at, _without_dictionary(line)) for at, line in lines]
+        lines, doubts = _without_dictionaries(lines)
     marked = [
         line.lstrip().startswith(_COMMENTS) and re.split(r"[\s,;|]", line.strip())[0] not in names
         for _, line in lines
@@ -177,6 +182,7 @@ def _split_rows(text: str, separator: str | None, names: Container[str]) -> Rows
             rows.comments.append(line.strip())
         elif like_an_edge and not rows.doubts and number(row[0][1:]) is None:
             rows.doubts.append(f"skipped line {at} as a comment (quote a name that starts with #)")
+    rows.doubts += doubts
     _drop_empty_columns(rows)
     return rows
 

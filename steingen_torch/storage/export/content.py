@@ -89,7 +89,8 @@ class Content:
         def kept(holds: Holds, each: list[dict[str, Any]]) -> list[dict[str, Any]]:
             keys = dict.fromkeys(key for values in each for key in values)
             unfit = [key for key in keys if not holds(key, [values.get(key) for values in each])]
-            lost.extend(map(repr, unfit))
+            has_title = any(isinstance(own.get("name"), str) for own in each)  # which is no data
+            lost.extend(repr(key) for key in unfit if not (key == "name" and has_title))
             return [{k: own[k] for k in keys if k in own and k not in unfit} for own in each]
 
         lost = ["the vertex names"] if not names and self.has_names else []

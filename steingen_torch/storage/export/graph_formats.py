@@ -14,6 +14,7 @@ from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
 from steingen_torch.io.formats.edge_list import UNWEIGHTED
 from steingen_torch.io.formats.graph6 import graph6_line
+from steingen_torch.io.formats.xml_formats import NAMED_BY_ID
 from steingen_torch.storage.export.content import Content, are_scalars, nothing
 from steingen_torch.storage.export.table import edge_rows
 
@@ -109,8 +110,6 @@ def write_graphml(content: Content, path: Path) -> Content:
     path.mkdir()
     for number, sample, source in content.each():
         (graph,) = networkx_graphs(sample, source)
-        for key, values in source.attributes.items():
-            if len(values) < source.num_nodes and values[0] is not None:
-                graph.graph[key] = values[0]
+        graph.graph["id"] = NAMED_BY_ID
         nx.write_graphml(graph, path / f"sample-{number:06d}.graphml")
     return content

@@ -35,7 +35,9 @@ def _facts(graph: EdgeLists, source: Graph) -> dict[str, dict[Any, Any]]:
         for key, column in columns.items():
             title = key.removeprefix(f"{kind}_")  # reading adds it to a name that PyG has taken
             unsaid = (None, "", 1) if title == "weight" else (None, "")
-            values = zip(places, as_list(column), strict=False)
+            values = zip(
+                places, [column] if isinstance(column, str) else as_list(column), strict=False
+            )
             said = {at: value for at, value in values if value == value and value not in unsaid}
             facts[f"{kind} values of {title!r}"] = said
     return facts

@@ -108,15 +108,21 @@ def _aspects(graphs: list[Graph]) -> dict[str, list[Any]]:
     }
 
 
+def _as_read_then(graph: Graph, stored: Graph) -> Graph:
+    """Earlier releases read no sides, ids or graph-level values, and gave fewer names a prefix."""
+    kept, columns = {}, graph.vertex_attributes.keys() - {SIDES, "id"}
+    for key, value in graph.attributes.items():
+        old_key = key if key in stored.attributes else key.removeprefix("vertex_")
+        if old_key in stored.attributes:
+            kept[old_key] = value
+        elif key in columns:
+            kept[key] = value
+    return replace(graph, attributes=kept)
+
+
 def _as_stored(graphs: list[Graph], manifest: Manifest, stored: list[Graph]) -> list[Graph]:
     """The graphs as they would come back from this dataset."""
-    if graphs and stored and manifest.version == 1:
-        # Release 0.1 read the sides of no file, and gave fewer names a prefix.
-        old, kept = stored[0].attributes, {}
-        for key, value in graphs[0].attributes.items():
-            if key != SIDES or key in old:
-                kept[key if key in old else key.removeprefix("vertex_")] = value
-        graphs = [replace(graphs[0], attributes=kept), *graphs[1:]]
+    graphs = [*map(_as_read_then, graphs, stored), *graphs[len(stored) :]]
     fields, tensors = recipe.describe_graphs(graphs, manifest.version)
     size = max((graph.num_nodes for graph in graphs), default=0)
     return recipe.restore_graphs(replace(manifest, num_nodes=size, **fields), tensors, expand=False)

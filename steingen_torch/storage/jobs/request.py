@@ -58,7 +58,7 @@ class Request:
                 )
             if self.reading.directed:
                 raise SteinGenError(
-                    f"the method {method} makes undirected graphs; use --method conserved"
+                    f"the method {method} makes undirected graphs; use --keep components"
                 )
             return as_observations(read_files(self.paths, replace(self.reading, weights=False)))
         stored = manifest.observed if manifest and manifest.version > 1 else []

@@ -1,0 +1,161 @@
+"""Values that a graph's container holds beside its edges come along, or get a warning."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from torch_geometric.data import Batch
+
+import steingen_torch as sg
+from steingen_torch.storage.export.files import export
+from tests.io.test_inputs import MATRIX, UPPER, expected, loaded
+from tests.io.test_weights import path_with, strict, weights_of
+
+WRITERS = {
+    "graphml": nx.write_graphml,
+    "gml": nx.write_gml,
+    "json": lambda graph, path: path.write_text(
+        json.dumps(nx.node_link_data(graph, edges="links"))
+    ),
+}
+
+
+@pytest.fixture(params=["networkx", "igraph", *WRITERS])
+def packed(request, tmp_path):
+    def pack(graph):
+        if request.param == "igraph":
+            return pytest.importorskip("igraph").Graph.from_networkx(graph)
+        if request.param == "networkx":
+            return graph
+        WRITERS[request.param](graph, path := tmp_path / str(id(graph)))
+        return path
+
+    return pack
+
+
+@strict
+@pytest.mark.parametrize(
+    ("vertices", "key"),
+    [
+        ({"c": 3, "a": 1, "b": 2}, "group"),
+        ({"c": {"age": 3}, "a": {"age": 1}, "b": {"age": 2}}, "age"),
+        ({"age": np.array([3, 1, 2]), "id": list("cab")}, "age"),
+    ],
+)
+def test_a_dict_of_vertices_gives_its_values(vertices, key, read):
+    data = read("source,target\na,b\nb,c\n", vertices=vertices)
+    assert data.vertex_names == list("cab") and data[key].tolist() == [3, 1, 2]
+
+
+@strict
+def test_graph_level_values_come_along(packed):
+    graph = nx.cycle_graph(6)
+    graph.graph.update(y=2, town="Ely", size=7, kind="ring")
+    nx.set_node_attributes(graph, "plain", "kind")
+    samples = sg.ConservedSteinGen(packed(graph), keep="degrees").sample_pyg(2, steps=0)
+    batch = Batch.from_data_list(samples)
+    assert batch.y.tolist() == [2, 2] and batch.town == ["Ely"] * 2
+    (back,) = sg.to_networkx(samples[0])
+    assert back.graph == {"y": 2, "town": "Ely", "graph_size": 7, "graph_kind": "ring"}
+    assert back.nodes[0]["kind"] == "plain"
+
+
+def test_graph_level_values_that_a_batch_cannot_hold_get_a_warning(packed):
+    first, second = nx.cycle_graph(6), nx.path_graph(6)
+    first.graph.update(name="ring", index=4)
+    with pytest.warns(sg.SteinGenWarning) as caught:
+        samples = sg.ConservedSteinGen([packed(first), packed(second)]).sample_pyg(2, steps=0)
+    said = " ".join(str(each.message) for each in caught)
+    assert "own 'index'" in said and "'name', which only some" in said
+    assert Batch.from_data_list(samples).num_graphs == 2
+
+
+def test_a_dataset_made_without_graph_level_values_is_extended(tmp_path):
+    sg.SteinGenDataset(tmp_path, sg.ConservedSteinGen(graph := nx.cycle_graph(6)), 1, steps=0)
+    graph.name = "ring"
+    assert len(sg.SteinGenDataset(tmp_path, sg.ConservedSteinGen(graph), 2)) == 2
+
+
+@pytest.mark.parametrize("key", ["batch", "ptr", "face", "num_nodes"])
+def test_a_vertex_attribute_with_one_of_pygs_names(key, packed):
+    graph, values = nx.cycle_graph(6), [5, 5, 7, 7, 9, 9]
+    nx.set_node_attributes(graph, dict(enumerate(values)), key)
+    samples = sg.ConservedSteinGen(packed(graph), groups=key).sample_pyg(2, steps=0)
+    assert Batch.from_data_list(samples)[f"vertex_{key}"].tolist() == 2 * values
+    assert [value for _, value in sg.to_networkx(samples)[0].nodes(data=key)] == values
+
+
+def test_a_missing_weight_is_announced_and_has_no_strength(packed):
+    graph = packed(nx.Graph([("a", "b", {"weight": 2.5}), ("b", "c")]))
+    with pytest.warns(sg.SteinGenWarning, match="weight 1 .* from 'b' to 'c'"):
+        assert weights_of(loaded(graph))["b", "c"] == 1
+    with pytest.raises(sg.SteinGenError, match="between 'b' and 'c' is missing"):
+        sg.ConservedSteinGen(graph, keep="strengths")
+
+
+def test_a_missing_weight_in_networkxs_edge_list(read):
+    with pytest.warns(sg.SteinGenWarning, match="weight 1 .* line 2"):
+        assert weights_of(read("1 2 {'weight': 3}\n2 3 {}\n", weights=True))[2, 3] == 1
+
+
+@pytest.mark.parametrize("turn", [np.array, np.transpose])
+def test_nan_may_fill_one_triangle(turn, read):
+    half = turn(np.where(np.tri(9, dtype=bool), np.nan, UPPER))
+    text = "\n".join(",".join(map(str, row)) for row in half)
+    assert weights_of(loaded(half)) == weights_of(read(text, weights=True)) == expected(MATRIX)
+    half[2, 3] = half[3, 2] = np.nan
+    with pytest.raises(sg.SteinGenError, match="NaN"):
+        loaded(half)
+
+
+def test_complex_weights_are_refused():
+    with pytest.raises(sg.SteinGenError, match="real number"):
+        loaded(pd.DataFrame(MATRIX * 1j))
+    with pytest.raises(sg.SteinGenError, match="real number"):
+        sg.ConservedSteinGen(nx.Graph([(0, 1, {"weight": 1j})]), keep="strengths")
+
+
+def test_each_graph_has_its_own_positions_and_its_own_errors():
+    graphs = [nx.cycle_graph(5), nx.cycle_graph(7)]
+    points = [np.random.default_rng(n).random((n, 2)) for n in (5, 7)]
+
+    def stored(positions):
+        return sg.ConservedSteinGen(graphs, keep="lengths", positions=positions)._positions
+
+    assert torch.equal(stored(points), stored(np.concatenate(points)))
+    with pytest.raises(sg.SteinGenError, match=r"graph 2 of 2: positions .* 7 vertices"):
+        stored([points[0], points[0]])
+    with pytest.raises(sg.SteinGenError, match="1 arrays for 2 graphs"):
+        stored(points[:1])
+    with pytest.raises(sg.SteinGenError, match=r"graph 2 of 2: .* must be square"):
+        sg.SteinGen([MATRIX, MATRIX[1:]])
+
+
+@strict
+def test_ids_stay_where_labels_name_the_vertices(read):
+    graph = nx.path_graph(["P04", "Q17", "P02"])
+    nx.set_node_attributes(graph, {"P04": "tp", "Q17": "br", "P02": "eg"}, "label")
+    data = read("\n".join(nx.generate_graphml(graph)))
+    assert data.vertex_names == ["tp", "br", "eg"] and data.id == list(graph)
+
+
+@strict
+def test_a_graphml_export_returns_its_names_beside_unique_labels(tmp_path):
+    graph = nx.path_graph(list("abc"))
+    graph.name = "a path"
+    nx.set_node_attributes(graph, {"a": 7, "b": 5, "c": 6}, "label")
+    dataset = sg.SteinGenDataset(tmp_path / "set", sg.ConservedSteinGen(graph), 1, steps=0)
+    export(dataset._samples, "graphml", tmp_path / "out")
+    data = sg.read_graph(next((tmp_path / "out").iterdir()))
+    assert (data.vertex_names, data.label.tolist(), data.name) == (list("abc"), [7, 5, 6], "a path")
+
+
+@strict
+def test_accountants_negatives(read):
+    data = read(path_with(["(12.5)", "3.25", "(1,200)"], ","), directed=True)
+    assert data.edge_weight.tolist() == [-12.5, 3.25, -1200]
+    data = read("source,target,gain,cell\na,b,(2),(1)\nb,c,4,(2)\n", directed=True)
+    assert data.gain.tolist() == [-2, 4] and data.cell == ["(1)", "(2)"]
