@@ -78,10 +78,8 @@ class EdgeLists:
     def from_directed(cls, adjacency: Tensor) -> "EdgeLists":
         graphs = cls.from_adjacency(adjacency | adjacency.mT)
         first, second = graphs.pairs.long().T
-        forward, backward = (
-            adjacency[graphs.owners, first, second],
-            adjacency[graphs.owners, second, first],
-        )
+        forward = adjacency[graphs.owners, first, second]
+        backward = adjacency[graphs.owners, second, first]
         return replace(graphs, roles=(OUT * ~backward + IN * ~forward).to(torch.int8))
 
     @classmethod
@@ -161,9 +159,8 @@ class EdgeLists:
 
     def arcs(self) -> tuple[Tensor, Tensor]:
         """Every arc, sorted, with vertex v of graph b numbered b n + v. An edge is two arcs."""
-        sources, targets = self.traced_arcs()[0] + self.num_nodes * torch.repeat_interleave(
-            self.arc_counts
-        )
+        firsts = self.num_nodes * torch.repeat_interleave(self.arc_counts)
+        sources, targets = self.traced_arcs()[0] + firsts
         return sources, targets
 
     def traced_arcs(self) -> tuple[Tensor, Tensor | None]:
@@ -217,12 +214,8 @@ class EdgeLists:
     def write_into(self, zeros: Tensor) -> Tensor:
         n = zeros.shape[-1]
         if zeros.device.type == "cpu" and self.roles is None:
-            fused.set_cells(
-                self.offsets.contiguous().numpy(),
-                self.pairs.numpy().ravel(),
-                n,
-                zeros.view(-1).numpy().view(np.uint8),
-            )
+            flat = zeros.view(-1).numpy().view(np.uint8)
+            fused.set_cells(self.offsets.contiguous().numpy(), self.pairs.numpy().ravel(), n, flat)
             return zeros
         base = self.owners * n
         first, second = self.pairs[:, 0], self.pairs[:, 1]
@@ -240,10 +233,8 @@ def _list_arcs(graphs: EdgeLists) -> tuple[Tensor, Tensor | None]:
         for column, kind in zip(graphs.columns, (np.int32, np.int8, np.int32), strict=True)
     )
     count = int(graphs.arc_counts.sum())
-    arcs, traced = (
-        np.empty((2, count), np.int64),
-        np.empty(count * (graphs.origins is not None), np.int32),
-    )
+    arcs = np.empty((2, count), np.int64)
+    traced = np.empty(0 if graphs.origins is None else count, np.int32)
     sizes, offsets = graphs.sizes.contiguous().numpy(), graphs.offsets.contiguous().numpy()
     slots = np.empty(graphs.num_nodes + 1, np.int64)
     fused.list_arcs(sizes, offsets, pairs, roles, origins, slots, arcs[0], arcs[1], traced)
@@ -266,9 +257,8 @@ def shared_edges(graphs: EdgeLists, others: EdgeLists) -> Tensor:
     codes, other_codes = graphs.pair_codes(), others.pair_codes()
     if len(others) == 1 and graphs.num_nodes**2 < 16 * len(codes):
         table = torch.zeros(graphs.num_nodes**2, dtype=torch.bool, device=codes.device)
-        return offsets_of(table.index_fill_(0, other_codes, True)[codes].long())[
-            graphs.offsets
-        ].diff()
+        found = table.index_fill_(0, other_codes, True)[codes]
+        return offsets_of(found.long())[graphs.offsets].diff()
     if len(others) > 1:
         codes += graphs.owners * graphs.num_nodes**2
         other_codes += others.owners * graphs.num_nodes**2

@@ -82,6 +82,13 @@ class Graph:
 
         return {key: x for key, x in self.attributes.items() if rows(x) == (self.num_nodes,)}
 
+    def values_at(self, origins: torch.Tensor | None) -> dict[str, Any]:
+        """The attributes of some arcs, given the arc of this graph that each was."""
+        if origins is None:
+            return {}
+        rows = origins.cpu().numpy()
+        return {key: take(column, rows) for key, column in (self.edge_attributes or {}).items()}
+
     def renumbered(self, new_numbers: np.ndarray, names: list[Any]) -> "Graph":
         """The graph on ``names``, with vertex v moved to ``new_numbers[v]``, or dropped at -1.
 
@@ -90,11 +97,7 @@ class Graph:
         arcs, rows = self.edge_lists().traced_arcs()
         ends = new_numbers[arcs.numpy()]
         kept = (ends >= 0).all(axis=0)
-        values = {
-            key: take(column, rows.numpy()[kept])
-            for key, column in (self.edge_attributes or {}).items()
-            if rows is not None
-        }
+        values = self.values_at(None if rows is None else rows[kept])
         graph, _ = from_arcs(
             len(names), ends[0, kept], ends[1, kept], self.directed, values, each_way=True
         )
@@ -317,11 +320,9 @@ def _with_gaps_filled(graph: Graph, united: list[Graph], before: Graph) -> Graph
 
 
 def largest_component(graph: Graph) -> Graph:
-    from scipy.sparse import coo_array, csgraph
+    from scipy.sparse import csgraph
 
-    ends = tuple(graph.pairs.numpy().T)
-    matrix = coo_array((np.ones(graph.num_edges), ends), shape=(graph.num_nodes,) * 2)
-    components = csgraph.connected_components(matrix, directed=False)[1]
+    components = csgraph.connected_components(graph.edge_lists().sparse_matrix(), directed=False)[1]
     members = np.flatnonzero(components == np.bincount(components).argmax())
     numbers, labels = np.full(graph.num_nodes, -1), graph.labels
     numbers[members] = np.arange(len(members))

@@ -94,11 +94,9 @@ def _convert(
 
     if (stored := lazy_samples(graphs)) is not None:
         positions = torch.arange(len(stored))
-        attribute_sources = [dressed(graph) for graph in stored.attribute_sources] or (
-            [reference] if reference else []
-        )
+        sources = list(map(dressed, stored.attribute_sources)) or ([reference] if reference else [])
         return by_source(
-            write, stored.read(positions.tolist()), attribute_sources, stored.drawn_as(positions)
+            write, stored.read(positions.tolist()), sources, stored.drawn_as(positions)
         )
     if isinstance(graphs, Tensor | np.ndarray) and not (
         directed and graphs.dtype not in (bool, torch.bool)

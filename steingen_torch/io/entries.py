@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -22,6 +23,7 @@ __all__ = [
     "ReadOptions",
     "declared_vertices",
     "distinct_labels",
+    "faults_as",
     "linked_entries",
     "matrix_cell",
     "not_a_number",
@@ -46,6 +48,17 @@ class FormatError(SteinGenError):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
+
+
+@contextmanager
+def faults_as(cause: str, line: int | None = None) -> Iterator[None]:
+    """Around another library's reader, which passes on whatever its parts raise."""
+    try:
+        yield
+    except (SteinGenError, MemoryError):
+        raise
+    except Exception as error:
+        raise FormatError(f"{cause} ({error})", line) from None
 
 
 @dataclass(frozen=True)

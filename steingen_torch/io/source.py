@@ -7,13 +7,12 @@ import io
 import lzma
 import re
 import sys
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from steingen_torch.graphs.limits import check_fits, show_bytes
-from steingen_torch.io.entries import FormatError
+from steingen_torch.io.entries import FormatError, faults_as
 
 __all__ = ["MAX_BYTES", "check_size", "decode", "decompressed", "read_bytes", "read_limited"]
 
@@ -35,11 +34,9 @@ _MARKS = (
 
 def check_size(size: int, packed: int | None = None) -> None:
     """``packed`` is the size of what it comes out of."""
-    limit = (
-        MAX_BYTES
-        if packed is None
-        else min(MAX_BYTES, max(_ALWAYS_UNPACKED, _MOST_PACKED * packed))
-    )
+    limit = MAX_BYTES
+    if packed is not None:
+        limit = min(limit, max(_ALWAYS_UNPACKED, _MOST_PACKED * packed))
     if size > limit:
         raise FormatError(f"its decompressed size is over the limit of {show_bytes(limit)}")
 
@@ -55,12 +52,8 @@ def read_limited(stream: Any, packed: int | None = None) -> bytes:
 def decompressed(content: bytes, packed: int) -> bytes:
     for magic, opener in _COMPRESSIONS.items():
         if re.match(magic, content):
-            try:
+            with faults_as("the compressed file is truncated or damaged"):
                 return read_limited(opener(io.BytesIO(content)), packed)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise FormatError(
-                    f"the compressed file is truncated or damaged ({error})"
-                ) from None
     return content
 
 

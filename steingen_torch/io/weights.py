@@ -9,6 +9,7 @@ import numpy as np
 from steingen_torch.graphs.convert.names import SIDES
 from steingen_torch.graphs.convert.outputs import as_list
 from steingen_torch.graphs.convert.symmetry import equal_but_for_rounding
+from steingen_torch.graphs.edge_lists import num_pairs
 from steingen_torch.graphs.graph import pair_codes
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions
 
@@ -86,8 +87,7 @@ def strongest(entries: Entries, options: ReadOptions) -> Entries:
 
 
 def _possible_edges(entries: Entries, directed: bool) -> int:
-    n, sides = entries.num_nodes, entries.attributes.get(SIDES)
-    pairs = n * (n - 1) // 2
+    pairs, sides = num_pairs(entries.num_nodes), entries.attributes.get(SIDES)
     if sides is not None and len(sizes := Counter(as_list(sides))) == 2:
         pairs = math.prod(sizes.values())
     return 2 * pairs if directed else pairs

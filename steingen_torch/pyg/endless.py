@@ -104,10 +104,8 @@ class SteinGenStream(IterableDataset[Data]):
         sampler.warn_before()
         self._generator, self._seed = generator, seed
         self._steps, self._device = run.steps, run.device
-        self._epoch, self._parent_rank = (
-            _in_shared_memory(0),
-            _rank(),
-        )  # a spawned worker has no group
+        self._epoch = _in_shared_memory(0)
+        self._parent_rank = _rank()  # a spawned worker has no group
         # A forked worker could not even copy the observed features off a GPU.
         self._attribute_sources = [_moved(graph, run.device) for graph in sampler.attribute_sources]
         self.transform = transform

@@ -72,11 +72,15 @@ class StoredSamples(LazySamples):
     def origin(self) -> tuple[str, dict[str, Any]]:
         return self.manifest.method, recipe.restore_parameters(self.manifest, self._tensors)
 
+    @property
+    def state(self) -> dict[str, Tensor]:
+        """What the generator had fitted."""
+        return recipe.with_prefix(self._tensors, "state.")
+
     def generator(self) -> Generator:
         """The generator that made the samples."""
         method, parameters = self.origin()
-        state = recipe.with_prefix(self._tensors, "state.")
-        return registry.build(method, self.observed, parameters, state)
+        return registry.build(method, self.observed, parameters, self.state)
 
     def _stamp(self, number: int) -> tuple[int, ...]:
         """What changes when a shard's file is replaced."""
@@ -149,9 +153,8 @@ class StoredSamples(LazySamples):
                 self._mapped.clear()
             # Extending the dataset replaces a shard too, and only the checksum tells which it was.
             shard = shards.open_shard(self.root, self.manifest, number, verify=changed)
-            if shard is None or shards.length(shard) < self.manifest.shard_length(
-                number, len(self)
-            ):
+            wanted = self.manifest.shard_length(number, len(self))
+            if shard is None or shards.length(shard) < wanted:
                 raise SteinGenError(
                     f"{shard_path(self.root, number)} has gone, or been damaged or regenerated, "
                     "since the dataset was opened; open it again"

@@ -48,14 +48,6 @@ def _check_like(graphs: EdgeLists, like: Graph | None) -> None:
         )
 
 
-def edge_values(like: Graph | None, origins: torch.Tensor | None) -> dict[str, Any]:
-    """The attributes of some arcs, given the observed arc that each was."""
-    if like is None or origins is None:
-        return {}
-    rows = origins.cpu().numpy()
-    return {key: take(column, rows) for key, column in (like.edge_attributes or {}).items()}
-
-
 def _for_pyg(key: str, column: Any, rows: np.ndarray, device: torch.device) -> Any:
     if isinstance(column, np.ndarray) and column.dtype.kind in "bif":
         if key == WEIGHT or column.dtype == np.float64:
@@ -154,14 +146,11 @@ def listed_edges(
 ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Each arc, or each undirected edge once: its graph, its two vertices, and its attributes."""
     graphs = graphs.to("cpu")
-    if not graphs.directed:
-        return graphs.owners.numpy(), graphs.pairs.numpy(), edge_values(like, graphs.origins)
-    arcs, origins = graphs.traced_arcs()
-    return (
-        torch.repeat_interleave(graphs.arc_counts).numpy(),
-        arcs.T.numpy(),
-        edge_values(like, origins),
-    )
+    owners, ends, origins = graphs.owners, graphs.pairs, graphs.origins
+    if graphs.directed:
+        arcs, origins = graphs.traced_arcs()
+        owners, ends = torch.repeat_interleave(graphs.arc_counts), arcs.T
+    return owners.numpy(), ends.numpy(), like.values_at(origins) if like else {}
 
 
 def pyg_graph(graph: Graph) -> "Data":

@@ -8,7 +8,7 @@ import torch
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.names import DIRECTED, OFFSET_NAME, POINTERS, RECORD, STRUCTURE
 from steingen_torch.graphs.convert.roles import edge_axes
-from steingen_torch.graphs.graph import Converted, Graph, dropping, from_arcs, simplify
+from steingen_torch.graphs.graph import Converted, dropping, from_arcs
 from steingen_torch.graphs.pairs import check_one_numbering, plain_tensor
 
 __all__ = ["from_pyg", "is_marked_directed"]
@@ -31,12 +31,9 @@ def from_pyg(data: Any, keep: bool) -> Converted:
     of_edges = [key for key, axis in axes.items() if axis == 0]
     if transposed := [key for key in axes if key not in of_edges]:
         warn(f"dropped {', '.join(transposed)}; an edge attribute needs one row for each arc")
-    if keep:
-        values = {key: _on_cpu(data[key]) for key in of_edges}
-        graph, reduction = from_arcs(num_nodes, sources, targets, marked or None, values, True)
-    else:
-        pairs, reduction = simplify(num_nodes, sources, targets)
-        graph = Graph(num_nodes, pairs)
+    values = {key: _on_cpu(data[key]) for key in of_edges if keep}
+    directed = (marked or None) if keep else False
+    graph, reduction = from_arcs(num_nodes, sources, targets, directed, values, each_way=True)
     changes = reduction.changes(directed=True) + dropping([] if keep else of_edges, reduction.edges)
     names = list(data.vertex_names) if "vertex_names" in data else None
     if names is not None and len(names) != num_nodes:

@@ -2,14 +2,14 @@
 
 import io
 import math
-import zipfile
 from typing import Any
 
 import numpy as np
 
 from steingen_torch.graphs.convert.matrices import check_matrix, matrix_entries, two_mode_entries
 from steingen_torch.graphs.limits import check_fits, check_vertices
-from steingen_torch.io.entries import Entries, FormatError, two_mode
+from steingen_torch.io import archives
+from steingen_torch.io.entries import Entries, FormatError, faults_as, two_mode
 from steingen_torch.io.formats.named_arrays import add_arrays, listed_entries, with_usual_names
 from steingen_torch.io.source import check_size
 
@@ -32,12 +32,10 @@ _PARTS = (
 def _array(content: bytes) -> np.ndarray:
     """Pickled objects are never loaded: an empty array of that type stands for them."""
     stream = io.BytesIO(content)
-    try:
+    with faults_as("the array's header is truncated or damaged"):
         old = np.lib.format.read_magic(stream) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = read(stream)
-    except Exception as error:  # the header is Python syntax, which can fail in many ways
-        raise FormatError(f"the array's header is truncated or damaged ({error})") from None
     if dtype.hasobject:
         return np.empty(0, object)
     if len(shape) > 1 and shape[-1] == shape[-2]:
@@ -45,11 +43,9 @@ def _array(content: bytes) -> np.ndarray:
     count = math.prod(shape)
     if min(shape, default=0) < 0 or count * max(dtype.itemsize, 1) > len(content) - stream.tell():
         raise FormatError(f"the array is truncated: its header declares the shape {list(shape)}")
-    try:
+    with faults_as("the array is damaged"):
         array = np.frombuffer(content, dtype, count, stream.tell())
         return array.reshape(shape, order="F" if fortran else "C")
-    except (ValueError, TypeError) as error:
-        raise FormatError(f"the array is damaged ({error})") from None
 
 
 def entries_of(matrix: Any, is_two_mode: bool = False) -> Entries:
@@ -115,16 +111,13 @@ def _dense(key: str, array: Any) -> np.ndarray:
     return array.toarray()
 
 
+@faults_as("the archive is truncated or damaged")
 def _members(content: bytes) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            listed = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-            check_size(sum(info.file_size for info in listed), len(content))
-            return {info.filename[:-4]: archive.open(info).read(info.file_size) for info in listed}
-    except FormatError:
-        raise
-    except Exception as error:  # zipfile passes on whatever its decompressors raise
-        raise FormatError(f"the archive is truncated or damaged ({error})") from None
+    files = {
+        name: file for name, file in archives.members(content).items() if name.endswith(".npy")
+    }
+    check_size(sum(size for size, _ in files.values()), len(content))
+    return {name[:-4]: opened().read(size) for name, (size, opened) in files.items()}
 
 
 def _sparse(parts: dict[str, np.ndarray]) -> Any:

@@ -85,14 +85,8 @@ def parse(content: bytes, name: str, options: ReadOptions, unpacked: bool = Fals
         return _parse_table(rows, None if kind in _TABLES else kind, options)
     if options.vertices is not None and not content.strip():
         return "edgelist", [Entries(0, np.empty(0, int), np.empty(0, int), names=[])]
-    suffix = next(
-        (
-            s
-            for s in PurePath(name.lower()).suffixes[:-3:-1]
-            if s not in (".gz", ".bz2", ".xz", ".txt")
-        ),
-        "",
-    )
+    suffixes = reversed(PurePath(name.lower()).suffixes[-2:])
+    suffix = next((each for each in suffixes if each not in (".gz", ".bz2", ".xz", ".txt")), "")
     if len(content) > HEAD and kind in (None, "edgelist") and content[:HEAD].isascii():
         head = content[:HEAD].replace(b"\r\n", b"\n").rpartition(b"\n")[0].decode()
         is_plain = not re.search(r"[\x00-\x08\x0b-\x1f]", head) and suffix != ".graph"
@@ -140,7 +134,7 @@ def _container(content: bytes) -> str | None:
     if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         known = (kind for magic, kind in _MAGIC.items() if content.startswith(magic))
         return "archive" if archives.is_tar(content) else next(known, None)
-    names = archives.zip_names(content)
+    names = archives.members(content)
     if any(name.endswith("data.pkl") for name in names):
         raise FormatError(f"this is a torch file, and so {unread.PICKLE}")
     if "content.xml" in names:
@@ -180,10 +174,8 @@ def _recognise(text: str, suffix: str, options: ReadOptions | None = None) -> st
         return _SUFFIXES[suffix]
     if is_dimacs(head + "\n" * (len(text) < 10_000)):
         return "dimacs"
-    is_ragged = len({len(line.split()) for line in lines[:-1]}) > 1 and re.fullmatch(
-        r"[\d\s]+", lines[0]
-    )
-    if (suffix == ".graph" and is_ragged) or is_metis(text):
+    is_ragged = len({len(line.split()) for line in lines[:-1]}) > 1
+    if (suffix == ".graph" and is_ragged and re.fullmatch(r"[\d\s]+", lines[0])) or is_metis(text):
         return "metis"
     if looks_like_graph6(lines):
         return {":": "sparse6", "&": "digraph6"}.get(lines[0][0], "graph6")
@@ -208,9 +200,8 @@ def _parse_table(rows: Rows, kind: str | None, options: ReadOptions, text: str =
         matrix_text.put_names_first(rows)
     if guess and matrix_text.is_matrix(rows):
         kind = "twomode" if matrix_text.is_two_mode(rows) else "matrix"
-        rows.doubts += ["took the rows and the columns of the matrix for two sides"] * (
-            kind == "twomode"
-        )
+        if kind == "twomode":
+            rows.doubts.append("took the rows and the columns of the matrix for two sides")
     if kind not in ("matrix", "twomode"):
         return "edgelist", parse_edge_list(rows, options)
     entries = (matrix_text.parse_matrix if kind == "matrix" else matrix_text.parse_two_mode)(rows)

@@ -101,10 +101,9 @@ class _Parser:
         own = self.attributes()
         for name in chain[0] if len(chain) == 1 else ():
             self.graph.vertices[name].update(own)
+        limit = max(_MOST_PAIRS, len(self.text))
         for sources, targets in itertools.pairwise(chain):
-            if len(self.graph.edges) + len(sources) * len(targets) > max(
-                _MOST_PAIRS, len(self.text)
-            ):
+            if len(self.graph.edges) + len(sources) * len(targets) > limit:
                 raise FormatError(
                     f"its subgraphs make over the limit of {_MOST_PAIRS:,} edges", self.line
                 )

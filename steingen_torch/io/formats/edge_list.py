@@ -110,13 +110,10 @@ def _check_widths(
         # Unquoted names with spaces, and adjacency lists, would otherwise pass for edges.
         excused = header is not None and not rows.spaced and not any(row[len(header) :])
         if strict and len(row) != usual and not excused:
+            remarks = " If the further fields are remarks, name the ends with `columns`"
             raise FormatError(
                 f"this row has {len(row)} fields where most have {usual}; if the file is whole, "
-                "quote names that contain the separator."
-                + (
-                    _other_reading(rows)
-                    or " If the further fields are remarks, name the ends with `columns`"
-                ),
+                f"quote names that contain the separator.{_other_reading(rows) or remarks}",
                 line,
             )
 

@@ -27,8 +27,8 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
 def _value(token: str) -> Any:
     if token[0] == '"':
         return re.sub(r"&#?\w{1,10};", lambda entity: html.unescape(entity[0]), token[1:-1])
-    if token.lower().lstrip("+-") in ("inf", "nan"):
-        return float(token.lstrip("+-")) * (-1 if token[0] == "-" else 1)
+    if re.fullmatch("[+-]?(inf|nan)", token.lower()):
+        return float(token)
     values = (whole_number(token), number(token), token)
     return next(value for value in values if value is not None)
 
@@ -75,9 +75,7 @@ def _add(graph: Records, kind: str, record: dict[str, Any], line: int) -> None:
         return str(record.pop(key)) if key in record else None
 
     if kind == "node":  # one that no edge names needs no id
-        name = identifier("id")
-        graph.add_vertex(
-            f"unnamed {len(graph.vertices) + 1}" if name is None else name, line
-        ).update(record)
+        record.setdefault("id", f"unnamed {len(graph.vertices) + 1}")
+        graph.add_vertex(identifier("id"), line).update(record)
     elif kind == "edge":
         graph.add_edge(identifier("source"), identifier("target"), line).update(record)

@@ -9,7 +9,7 @@ import numpy as np
 
 from steingen_torch.graphs.edge_lists import num_pairs
 from steingen_torch.graphs.limits import MAX_VERTICES
-from steingen_torch.io.entries import Entries, FormatError, declared_vertices
+from steingen_torch.io.entries import Entries, FormatError, declared_vertices, faults_as
 
 __all__ = ["GRAPH6_HEADER", "graph6_line", "looks_like_graph6", "parse_graph6"]
 
@@ -74,10 +74,8 @@ def _parse(text: str, line: int) -> Entries:
 def _parse_sparse6(text: str, n: int, line: int) -> Entries:
     import networkx as nx
 
-    try:
+    with faults_as("the sparse6 is truncated or damaged", line):
         edges = list(nx.from_sparse6_bytes(text.encode()).edges())
-    except (nx.NetworkXError, IndexError, ValueError) as error:
-        raise FormatError(f"the sparse6 is truncated or damaged ({error})", line) from None
     sources, targets = np.array(edges, np.int64).reshape(-1, 2).T
     return Entries(n, sources, targets, two_way=True)
 

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from steingen_torch.errors import SteinGenError
-from steingen_torch.io.entries import Entries, FormatError
+from steingen_torch.io.entries import Entries, FormatError, faults_as
 from steingen_torch.io.formats.arrays import entries_of
 from steingen_torch.io.source import check_size
 
@@ -53,17 +52,13 @@ def _matrices(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def parse_matlab(content: bytes) -> list[Entries]:
     from scipy.io import loadmat
 
-    try:
+    with faults_as("the MATLAB file is truncated or damaged"):
         _check_unpacked_size(content)
         _check_survivable(content)
         matrices = _matrices(loadmat(io.BytesIO(content), simplify_cells=True))
         for matrix in matrices.values():
             if not isinstance(matrix, np.ndarray):
                 matrix.check_format(full_check=True)  # compiled code follows its indices unchecked
-    except SteinGenError:
-        raise
-    except Exception as error:  # SciPy passes on whatever its parts raise
-        raise FormatError(f"the MATLAB file is truncated or damaged ({error})") from None
     square = [name for name, matrix in matrices.items() if matrix.shape[0] == matrix.shape[1]]
     usual = [name for name in square or matrices if name.lower() in _USUAL_NAMES]
     names = usual or square or list(matrices)

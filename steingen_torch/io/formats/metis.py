@@ -25,16 +25,13 @@ _FIRST_LINE = re.compile(
 def is_metis(text: str) -> bool:
     """Whether it has as many lines as it says, and lists each of its edges from both ends."""
     first = _FIRST_LINE.match(text[:10_000])
-    if (
-        not first
-        or not text.count("\n") - text.count("%") - int(first[1]) + 9 >= 0
-        or int(first[2]) == 0
-    ):
+    if not first or int(first[2]) == 0:
+        return False
+    n, comments = int(first[1]), text.count("%")
+    if text.count("\n") - comments < n - 9 or text.rstrip().count("\n") - comments > n + 9:
         return False
     try:
-        return text.rstrip().count("\n") <= int(first[1]) + text.count("%") + 9 and bool(
-            parse_metis(text)
-        )
+        return bool(parse_metis(text))
     except FormatError:
         return False
 

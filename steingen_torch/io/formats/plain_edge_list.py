@@ -62,12 +62,8 @@ def _layout(head: str) -> tuple[Rows, list[str] | None, int]:
         named_ends(header) != (0, 1) or len(header) != width or "type" in str(header).lower()
     ):
         raise _Unusual
-    if (
-        width == 3
-        and header is None
-        and len({row[0] for row in rows.fields}) == len(rows.fields)
-        and rows.fields[0][0] in ("0", "1")
-    ):
+    firsts = rows.column(0)
+    if width == 3 and not header and len(set(firsts)) == len(firsts) and firsts[0] in ("0", "1"):
         raise _Unusual  # the first column may number the rows
     return rows, header, width
 
@@ -137,12 +133,8 @@ def _parse(content: bytes, head: str) -> Entries:
     for _ in range(line - 1):
         start = content.index(b"\n", start) + 1
     check_fits("reading this file", 6 * len(content), "cpu", "take a part of the graph")
-    parts, weights = map(
-        list,
-        zip(
-            *(_load(piece, rows.separator, width) for piece in _pieces(content, start)), strict=True
-        ),
-    )
+    loaded = (_load(piece, rows.separator, width) for piece in _pieces(content, start))
+    parts, weights = map(list, zip(*loaded, strict=True))
     if all(part.dtype.kind == "i" for part in parts):
         names, ends = _number_integers(np.concatenate(parts))
     else:

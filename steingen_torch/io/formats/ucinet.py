@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from steingen_torch.io.entries import (
     Entries,
     FormatError,
     declared_vertices,
     distinct_labels,
+    linked_entries,
     matrix_cell,
     two_mode,
     vertex_number,
@@ -24,6 +23,7 @@ _SECTION = re.compile(
     r"\b(?:(row|col(?:umn)?|matrix|level) +)?labels *(embedded *:?|[:=] *embedded\b|:)",
     re.IGNORECASE,
 )
+_NEXT_SETTING = re.compile(r"(?im)^\s*(?:format|diagonal)\b *[= ]")
 _SHORT_NAMES = {
     "fullmatrix": "fm",
     "upperhalf": "uh",
@@ -32,7 +32,7 @@ _SHORT_NAMES = {
     "nodelist": "nl",
 }
 Lines = list[tuple[int, list[str]]]
-Link = tuple[int, int, float]
+Cell = tuple[int, int, float]  # a row, a column and their value
 
 
 @dataclass
@@ -75,38 +75,32 @@ def _count(header: str, name: str) -> int | None:
     return declared_vertices(int(found[1]), 1) if found else None
 
 
-def _side(header: str, size: int, *kinds: str) -> _Side:
+def _side(header: str, size: int, kind: str) -> _Side:
     labels, embedded, sections = [], False, list(_SECTION.finditer(header))
-    for found, stop in zip(
-        sections, [each.start() for each in sections[1:]] + [len(header)], strict=False
-    ):
-        if (found[1] or "")[:3].lower() in kinds:
+    stops = [each.start() for each in sections[1:]] + [len(header)]
+    for found, stop in zip(sections, stops, strict=False):
+        if (found[1] or "")[:3].lower() in ("", kind):
             embedded |= found[2] != ":"
-            listed = re.split(r"(?im)^\s*(?:format|diagonal)\b *[= ]", header[found.end() : stop])[
-                0
-            ]
+            listed, *_ = _NEXT_SETTING.split(header[found.end() : stop])
             labels += _words(listed) if found[2] == ":" else []
     if len(labels) not in (0, size):
         raise FormatError(f"there are {len(labels)} labels for {size} vertices", 1)
     return _Side(size, labels, embedded)
 
 
-def _listed(lines: Lines, layout: str, rows: _Side, columns: _Side) -> Iterator[Link]:
+def _listed(lines: Lines, layout: str, rows: _Side, columns: _Side) -> Iterator[Cell]:
     for line, words in lines:
         if layout == "el" and len(words) not in (2, 3):
             raise FormatError(
                 "an edge is two vertices and perhaps a value; is the file truncated?", line
             )
         source = rows.number(words[0], line)
+        value = weight(words[2]) if layout == "el" and words[2:] else 1
         for word in words[1:2] if layout == "el" else words[1:]:
-            yield (
-                source,
-                columns.number(word, line),
-                weight(words[2]) if layout == "el" and words[2:] else 1,
-            )
+            yield source, columns.number(word, line), value
 
 
-def _matrix(lines: Lines, layout: str, rows: _Side, columns: _Side, gap: int) -> Iterator[Link]:
+def _matrix(lines: Lines, layout: str, rows: _Side, columns: _Side, gap: int) -> Iterator[Cell]:
     """``gap`` is 1 where the diagonal is left out."""
     cells = [(word, line) for line, words in lines for word in words][::-1]
 
@@ -138,15 +132,12 @@ def parse_dl(text: str) -> list[Entries]:
         raise FormatError(f"{what} is not read; export one matrix from UCINET as edgelist1", 1)
     n, height, width = (_count(opening, name) for name in ("n", "nr", "nc"))
     if height is not None and width is not None:
-        rows, columns = _side(header, height, "", "row"), _side(header, width, "", "col")
+        rows, columns = _side(header, height, "row"), _side(header, width, "col")
         if rows.size == columns.size and rows.labels == columns.labels != []:
             columns = rows
     elif n is not None:
-        rows = columns = (
-            _side(header, n, "", "row")
-            if re.search(r"(?i)\brow +labels", header)
-            else _side(header, n, "", "col")
-        )
+        kind = "row" if re.search(r"(?i)\brow +labels", header) else "col"
+        rows = columns = _side(header, n, kind)
     else:
         raise FormatError("DL needs n, or nr and nc", 1)
     body = enumerate(text[data.end() :].split("\n"), 1 + header.count("\n"))
@@ -154,18 +145,15 @@ def parse_dl(text: str) -> list[Entries]:
         (line, words) for line, content in body if (words := _words(content)) and words != ["!"]
     ]
     gap = int(_setting(header, "diagonal") in ("absent", "no"))
-    links = (
+    cells = (
         _listed(lines, layout, rows, columns)
         if layout in ("el", "nl")
         else _matrix(lines, layout, rows, columns, gap)
     )
-    sources, targets, weights = np.array([link for link in links if link[2]]).reshape(-1, 3).T
-    ends, half = (sources.astype(np.int64), targets.astype(np.int64)), layout in ("uh", "lh")
+    shift, is_half = 0 if rows is columns else rows.size, layout in ("uh", "lh")
+    links = [(i, shift + j, value, is_half and rows is columns) for i, j, value in cells if value]
+    entries = linked_entries(declared_vertices(shift + columns.size, 1), links)
     if rows is not columns:
-        size = declared_vertices(rows.size + columns.size, 1)
-        entries = Entries(
-            size, ends[0], ends[1] + rows.size, weights, rows.names() + columns.names()
-        )
-        return [two_mode(entries, rows.size)]
+        return [two_mode(replace(entries, names=rows.names() + columns.names()), rows.size)]
     names = distinct_labels(rows.names(), range(1, rows.size + 1))
-    return [Entries(rows.size, *ends, weights, names, not half, two_way=half)]
+    return [replace(entries, names=names, directed=not is_half)]

@@ -120,13 +120,9 @@ class _Reader:
             self.owners.pop()
         elif tag == "data" and text and self.open[-1:] and self.open[-1][0] != "graph":
             self._assign(given.get("key", ""), text)
-        elif (
-            tag == "data"
-            and self.graphs
-            and not self.owners
-            and (key := self.keys.get(("graph", given.get("key", ""))))
-        ):
-            self.graphs[-1].of_graph[key.name] = key.value(text)
+        elif tag == "data" and self.graphs and not self.owners:
+            if key := self.keys.get(("graph", given.get("key", ""))):
+                self.graphs[-1].of_graph[key.name] = key.value(text)
         elif tag == "nodelabel" and text and self.owners:
             self.owners[-1][1].setdefault("label", text)
         elif tag == "default" and text:

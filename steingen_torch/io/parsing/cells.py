@@ -44,12 +44,13 @@ def _decimal_marks(cells: Iterable[str]) -> list[str]:
     return [mark for mark, form in _DECIMAL.items() if any(map(form.fullmatch, clear))]
 
 
-def _numbers(cells: Sequence[str], rows: Rows) -> tuple[dict[str, float], list[str]]:
-    """The value of each distinct cell, or NaN; and the doubt, if a value is a guess."""
+def number_column(cells: Sequence[str], rows: Rows, is_used: bool = True) -> list[float]:
+    """NaN for what is no number. If the column ``is_used``, a guess becomes a doubt."""
+    cells = _with_minus_signs(cells)
     values = {cell: _value(cell) for cell in dict.fromkeys(cells)}
     unclear = {cell: found[1] for cell in values if (found := _EITHER_WAY.fullmatch(cell))}
     if not unclear:
-        return values, []
+        return [values[cell] for cell in cells]
     in_column = _decimal_marks(values)
     marks = in_column or _decimal_marks(cell for row in rows.fields[:200] for cell in row)
     has_integers = any(cell.lstrip("+-").isdecimal() and value for cell, value in values.items())
@@ -65,13 +66,7 @@ def _numbers(cells: Sequence[str], rows: Rows) -> tuple[dict[str, float], list[s
         is_suspect = mark == "," or "," in marks or (rows.separator == ";" and not marks)
         if len(in_column) != 1 and (is_suspect or (has_integers and cell.endswith("0"))):
             doubts.append(f"read {cell!r} as {values[cell]:g}, which its column leaves in doubt")
-    return values, doubts[:1]
-
-
-def number_column(cells: Sequence[str], rows: Rows, is_used: bool = True) -> list[float]:
-    """NaN for what is no number. If the column ``is_used``, a guess becomes a doubt."""
-    values, doubts = _numbers(cells := _with_minus_signs(cells), rows)
-    rows.doubts += doubts if is_used else []
+    rows.doubts += doubts[:1] if is_used else []
     return [values[cell] for cell in cells]
 
 

@@ -60,8 +60,7 @@ def named_ends(row: Sequence[str]) -> tuple[int, int] | None:
 
 def drop_titles(rows: Rows) -> None:
     width = rows.usual_width()
-    dropped: list[tuple[int, bool]] = []
-    while len(rows.fields) > 1 and len(dropped) < 10:
+    for _ in range(min(len(rows.fields) - 1, 10)):
         first, later = rows.fields[0], rows.fields[1:12]
         above_header = not named_ends(first) and any(map(named_ends, later[:3]))
         wordy = all(number(word) is None for word in first[:2])
@@ -82,11 +81,11 @@ def drop_titles(rows: Rows) -> None:
         spans_columns = above_header and not all(first[:2])
         if not (lone or prose or spans_columns or (odd and (above_header or above_numbers))):
             break
-        certain = above_header or above_numbers
-        dropped.append((rows.lines[0], certain))
+        is_certain = above_header or above_numbers
+        (rows.notes if is_certain else rows.doubts).append(
+            f"skipped line {rows.lines[0]} as a title"
+        )
         rows.pop_first()
-    for line, certain in dropped:
-        (rows.notes if certain else rows.doubts).append(f"skipped line {line} as a title")
 
 
 def _recurs(
@@ -117,7 +116,7 @@ def take_header(
     rows.pop_header()
     # R leaves the name of the index column out.
     short = rows.fields and all(len(row) == len(first) + 1 for row in rows.fields)
-    return ["", *first] if short and _counts_rows(rows, rising_is_enough=True) else first
+    return ["", *first] if short and _has_index(rows) else first
 
 
 def name_shape(name: str) -> str:
@@ -155,12 +154,9 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
         at not in ends and numeric(at) and plain_word(first[at]) not in _MISSING for at in words
     ):
         return set(ends) <= set(words) or not _recurs(first, body, ends)
-    if _recurs(first, body, ends):
+    if (recurs := _recurs(first, body, ends)) or not set(ends) & set(words):
         _refuse_size_line(rows)
-        return False
-    if not set(ends) & set(words):
-        _refuse_size_line(rows)
-        unnamed_columns = first == [str(at) for at in range(len(first))]  # pandas
+        unnamed_columns = not recurs and first == [str(at) for at in range(len(first))]  # pandas
         return unnamed_columns and not any(number(row[0]) is not None for row in body)
     if len(words) < len(first):
         return False
@@ -173,12 +169,7 @@ def _is_header(rows: Rows, ends: list[int], guess_columns: bool) -> bool:
     shapes = {name_shape(row[at]) for row in body[:1000] for at in ends if at < len(row)}
     if {name_shape(first[at]) for at in ends} & shapes:
         return False
-    if [plain_word(first[at]) for at in ends] in (
-        ["u", "v"],
-        ["v1", "v2"],
-        ["x1", "x2"],
-        ["i", "j"],
-    ):
+    if " ".join(plain_word(first[at]) for at in ends) in ("u v", "v1 v2", "x1 x2", "i j"):
         return True
     raise FormatError(
         f"{shown!r} could be the header or an edge, as neither name occurs again; {_SETTLE}", line
@@ -200,12 +191,14 @@ def _refuse_size_line(rows: Rows) -> None:
         )
 
 
-def _counts_rows(rows: Rows, skip: int = 0, rising_is_enough: bool = False) -> bool:
+def _has_index(rows: Rows) -> bool:
+    return len(set(rows.column(0))) == len(rows.fields)
+
+
+def _counts_rows(rows: Rows, skip: int = 0) -> bool:
     """Whether the first column numbers the rows."""
     body = rows.fields[skip:]
     start = whole_number(body[0][0]) if body else None
-    if rising_is_enough:
-        return len({row[0] for row in body}) == len(body)
     return start in (0, 1) and all(whole_number(row[0]) == at for at, row in enumerate(body, start))
 
 
@@ -273,7 +266,7 @@ def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
     body = rows.fields
     if not body or min(map(len, body)) < 3:
         return 0, 1
-    if len(words) > 2 and words[0] in _INDEXES and _counts_rows(rows, rising_is_enough=True):
+    if len(words) > 2 and words[0] in _INDEXES and _has_index(rows):
         return 1, 2
     if len(words) > 2 and words[0] in _TIMES:
         return 1, 2
@@ -281,7 +274,8 @@ def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
     third_is_text = all(number(value) is None and value.lower() != "nan" for value in third)
     settle = "set `columns` to 2,3 if the ends are there, and otherwise to 1,2"
     _refuse_relation(rows, words, first, second, third)
-    if _counts_rows(rows) and len(body) > 1 and not (len(words) > 2 and words[2] in _WEIGHTS):
+    is_weight = len(words) > 2 and words[2] in _WEIGHTS
+    if _counts_rows(rows) and len(body) > 1 and not is_weight:
         if third_is_text and all(number(value) is None for value in second):
             return 1, 2
         whole = all(whole_number(value) is not None for value in second | third)
@@ -297,13 +291,8 @@ def _unnamed_ends(rows: Rows, words: list[str]) -> tuple[int, int]:
             "`columns`, or quote names that contain spaces",
             rows.lines[0],
         )
-    is_weight = len(words) > 2 and words[2] in _WEIGHTS
-    if (
-        not is_weight
-        and len(body) > 3
-        and len(third) > 2
-        and _likeness(second, third) > max(0.4, 2 * _likeness(first, second))
-    ):
+    are_alike = _likeness(second, third) > max(0.4, 2 * _likeness(first, second))
+    if are_alike and not is_weight and len(body) > 3 and len(third) > 2:
         raise FormatError(
             f"columns 2 and 3 hold the same names, so column 1 may be a time or an id; {settle}",
             rows.lines[0],

@@ -66,7 +66,10 @@ def split_line(line: str, separator: str) -> list[str]:
             return line.split()
         return [(a.replace('""', '"') or b or c).strip() for a, b, c in _WORD.findall(line)]
     if '"' in line:
-        parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        try:
+            parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise FormatError(f"a quoted field cannot be read ({error})") from None
     else:
         parts = line.split(separator)
     parts = [part.strip() for part in parts]
@@ -126,13 +129,6 @@ def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
 
 def split_rows(text: str, separator: str | None, names: Container[str] = ()) -> Rows:
     """A line that starts with one of ``names`` is no comment."""
-    try:
-        return _split_rows(text, separator, names)
-    except csv.Error as error:
-        raise FormatError(f"a quoted field cannot be read ({error})") from None
-
-
-def _split_rows(text: str, separator: str | None, names: Container[str]) -> Rows:
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     lines = [(at, line) for at, line in _whole_lines(text) if _CONTENT.search(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):

@@ -37,13 +37,10 @@ def export(samples: StoredSamples, kind: str, out: Path, new_features: bool = Fa
     sources = samples.attribute_sources or [
         Graph(samples.manifest.num_nodes, samples.read([0]).pairs)
     ]
+    write, content = _WRITERS[kind], Content(samples, len(samples), sources, out.name, True, renew)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with appearing_whole(out) as temporary:
-            write, content = (
-                _WRITERS[kind],
-                Content(samples, len(samples), sources, out.name, True, renew),
-            )
             if written := write(content, temporary):
                 warn_of_changes(write, written)
     except UnicodeEncodeError as error:

@@ -10,7 +10,7 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.generators.features.resample import resample_features
 from steingen_torch.graphs.graph import Graph
-from steingen_torch.storage.samples import StoredSamples, stored_tensors
+from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["NewFeatures"]
 
@@ -20,8 +20,7 @@ class NewFeatures:
         sources, self.seed = samples.attribute_sources, samples.manifest.seed
         if not sources or not all(_has_rows(source, "x") for source in sources):
             raise SteinGenError("--new-features needs vertex features x, and this dataset has none")
-        tensors = stored_tensors(samples.root, samples.manifest) or {}
-        kept = (samples.origin()[1].get("groups"), tensors.get("state.communities"))
+        kept = (samples.origin()[1].get("groups"), samples.state.get("communities"))
         sizes = [source.num_nodes for source in sources]
         self.groups = [torch.as_tensor(each).split(sizes) for each in kept if each is not None]
         self.drawn_as, self.count = samples.drawn_as, len(samples)

@@ -10,7 +10,7 @@ import torch
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.columns import narrowed
 from steingen_torch.graphs.convert.names import OFFSET_NAME, RECORD
-from steingen_torch.graphs.convert.outputs import edge_values, pyg_graphs
+from steingen_torch.graphs.convert.outputs import pyg_graphs
 from steingen_torch.graphs.copies import bytes_of
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
@@ -124,7 +124,7 @@ def write_tu(content: Content, path: Path) -> None:
             for _ in numbers:
                 append(part, value if part.startswith("node") else value.reshape(1, -1))
             classes |= {int(value)} if part == "graph_labels" else set()
-        if len(graphs.pairs) and (of_arcs := edge_values(source, graphs.traced_arcs()[1])):
+        if len(graphs.pairs) and (of_arcs := source.values_at(graphs.traced_arcs()[1])):
             columns = [torch.as_tensor(c).double().reshape(len(c), -1) for c in of_arcs.values()]
             append("edge_attributes", torch.cat(columns, dim=1))
         vertices_before += len(graphs) * n
