@@ -118,7 +118,7 @@ class _Network:
     def measure(self, samples: EdgeLists, observed: list[Graph]) -> Values:
         values = {}
         if set(self.config.measures) & set(SUMMARIES):
-            result = assess(subject_of(samples, observed), None, 0)
+            result = assess(subject_of(samples, observed), None, 0, only=self.config.measures)
             values = {name: (row.mean, row.std) for name, row in result.items()}
         for name in self.config.measures:
             if name.startswith("rejected_"):

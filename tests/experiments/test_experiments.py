@@ -22,12 +22,12 @@ def short_fits(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", mostly_slow(CONFIGS, *CONFIGS[:3]), ids=lambda path: path.stem)
 def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
-    status, output, errors = steingen("experiment", path.stem, "--quick", "--out", tmp_path)
+    config = Config.read(path)
+    # One network is enough where each method runs at several lengths.
+    fewer = ["--network", config.quick().networks[0]] if config.steps else []
+    status, output, errors = steingen("experiment", path.stem, "--quick", "--out", tmp_path, *fewer)
     assert status == 0, errors
-    rows, config = (
-        list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines())),
-        Config.read(path),
-    )
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert {row["method"] for row in rows} - {"observed"} == {
         entry.label for entry in config.methods
     }

@@ -1,6 +1,7 @@
 """Measure samples, and pool the measures into an evaluation."""
 
 import math
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -66,11 +67,11 @@ def _joined(parts: list[Measured], order: np.ndarray | slice = slice(None)) -> M
     )
 
 
-def _random_count(graph: Graph, num_observed: int) -> int:
+def _random_count(graph: Graph, most: int) -> int:
     """How many random graphs stand for this one. Large ones are costly, and vary little."""
     paths = graph.num_nodes * (searched_sources(graph.num_nodes) or graph.num_nodes)
     affordable = min(_RANDOM_EDGES // (graph.num_edges + 1), _RANDOM_PATHS // paths)
-    return max(min(_RANDOM_GRAPHS // num_observed, affordable), 1)
+    return max(min(most, affordable), 1)
 
 
 def _measure(
@@ -79,6 +80,7 @@ def _measure(
     indices: torch.Tensor,
     costly: torch.Tensor,
     per_vertex: bool,
+    most_random: int,
     show: bool,
 ) -> tuple[Measured, Measured, Measured, np.ndarray]:
     """The samples; the observed graphs in use; random graphs, and which each stands for."""
@@ -87,7 +89,7 @@ def _measure(
     sources = indices % len(observed)
     used = sources.unique().tolist()
     positions = subject.origin[1].get("positions", "pos") if subject.origin else "pos"
-    counts = [_random_count(observed[source], len(used)) for source in used]
+    counts = [_random_count(observed[source], most_random // len(used)) for source in used]
     total = len(samples) + len(used) + sum(counts)
     with progress_bar(total, "measuring", show, _PATIENCE) as advance:
         for source, count in zip(used, counts, strict=True):
@@ -198,19 +200,26 @@ def _trial(observed: list[Graph], options: Options) -> Evidence | None:
 
 
 def assess(
-    subject: Subject, max_samples: int | None, seed: int, show_progress: bool = False
+    subject: Subject,
+    max_samples: int | None,
+    seed: int,
+    show_progress: bool = False,
+    only: Collection[str] | None = None,
 ) -> Evaluation:
+    """A caller that reads ``only`` some rows is spared the others' cost, and most of the baseline."""
+    most_random = _RANDOM_GRAPHS if only is None else 1
+    most_costly = _COSTLY_SAMPLES if only is None or set(only) & set(COSTLY) else 0
     _check_size(subject.observed)
     samples, indices = subject.subsample(max_samples, seed)
     count, sources = len(samples), indices % len(subject.observed)
     costly = torch.zeros(count, dtype=torch.bool)
-    costly[np.random.default_rng(seed).permutation(count)[:_COSTLY_SAMPLES]] = True
+    costly[np.random.default_rng(seed).permutation(count)[:most_costly]] = True
     sizes = torch.tensor([graph.num_nodes for graph in subject.observed])
     per_vertex = bool((samples.sizes != sizes[sources]).any())
     if per_vertex and samples.sizes.min() == 0:
         raise SteinGenError("a sample has no vertices")
     measured, own, random, stands_for = _measure(
-        subject, samples, indices, costly, per_vertex, show_progress
+        subject, samples, indices, costly, per_vertex, most_random, show_progress
     )
     source_of = sources.unique(return_inverse=True)[1].numpy()
 
