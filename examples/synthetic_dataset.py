@@ -5,6 +5,9 @@
 DATA is a Planetoid root with Cora, or tolokers.npz. Planetoid's raw files are pickles, which PyG
 loads: use only a copy you trust. The score is accuracy, or with two classes AUC, in percent.
 
+The models have the settings of Kipf and Welling's GCN: 16 hidden units and 200 epochs, and for
+features that are 0 or 1, normalised rows and dropout on them too.
+
 Labels that are used as groups leak into the data, so only "no test labels" is free of leakage.
 """
 
@@ -67,7 +70,7 @@ def neighbour_mean(matrix: torch.Tensor, x: tuple[torch.Tensor, torch.Tensor]) -
 class Model(torch.nn.Module):
     def __init__(self, name: str, features: int, classes: int) -> None:
         super().__init__()
-        sizes = {"in_channels": features, "hidden_channels": 32, "out_channels": classes}
+        sizes = {"in_channels": features, "hidden_channels": 16, "out_channels": classes}
         options = sizes | {"num_layers": 2, "dropout": 0.5, "norm": None}
         self.first = MLP(**options) if name == "APPNP" else torch.nn.Identity()
         if name == "APPNP":
@@ -80,13 +83,19 @@ class Model(torch.nn.Module):
                 layer.message_and_aggregate = product
 
     def forward(self, data: Data) -> torch.Tensor:
-        return self.second(self.first(data.x), data.adj_t)
+        x = data.x
+        if self.training and "words" in data:  # dropout on the zeros would only cost time
+            x = x.index_put(data.words, torch.nn.functional.dropout(x[data.words]))
+        return self.second(self.first(x), data.adj_t)
 
 
 def prepared(name: str, data: Data) -> Data:
     """With a sparse matrix that is normalised once, which is several times quicker."""
     data = copy.copy(data) if name == "GraphSAGE" else T.GCNNorm()(data)
     data.adj_t = to_torch_csr_tensor(data.edge_index, data.edge_weight, data.num_nodes)
+    if ((data.x == 0) | (data.x == 1)).all():
+        data = T.NormalizeFeatures()(data)
+        data.words = data.x.nonzero(as_tuple=True)
     return data
 
 
@@ -117,7 +126,7 @@ def trained(name: str, data: Data, epochs: int, seed: int) -> Model:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
-    parser.add_argument("--epochs", type=int, default=100)
+    parser.add_argument("--epochs", type=int, default=200)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     options = parser.parse_args(arguments)
