@@ -32,7 +32,7 @@ _SHOWN = [*list(SUMMARIES)[:10], "arcs", "mutual_pairs", "reciprocity"]
 def _most_swap_steps(edges: int) -> int:
     """The default length if the overlap never levels off. Real pilot chains would take seconds."""
     return swap_length(
-        edges, lambda pilots, marks: pilots * edges * (1 - np.divide(marks, marks[-1]))
+        edges, False, lambda pilots, marks: pilots * edges * (1 - np.divide(marks, marks[-1]))
     )
 
 

@@ -83,7 +83,7 @@ def _run_task(job: Job, batch: Batch, control: np.ndarray) -> None:
         links=aligned_zeros(2 * slots, np.int32),
         first_neighbour=np.zeros(slots + MATCHED if len(job.quotas) else 0, np.int32),
         rows=aligned_zeros(words, np.int64),
-        guess=np.empty(AHEAD, np.int64),
+        scratch=np.empty((5, AHEAD), np.int64),
         sums=aligned_zeros(8, np.int64),
         control=control,
     )

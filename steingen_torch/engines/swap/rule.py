@@ -32,6 +32,7 @@ __all__ = [
     "FOUR_CYCLES",
     "FREE",
     "MIXED",
+    "MOSTLY_NEAR",
     "NEAR",
     "SETTLING_SWEEPS",
     "STIRS",
@@ -58,6 +59,7 @@ def _walks(*shares: int) -> int:
 
 
 FAR, MIXED, NEAR = _walks(16), _walks(7, 1, 7, 1), _walks(0, 2, 13, 1)
+MOSTLY_NEAR = _walks(1, 0, 15)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

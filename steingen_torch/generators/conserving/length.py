@@ -56,14 +56,17 @@ def _level_at(kept: np.ndarray, marks: list[int], total: int) -> int | None:
     return None
 
 
-def swap_length(edges: int, run_pilots: Pilots) -> int:
-    """A horizon that shrinks as the graph grows, or less if the overlap is level half way there."""
+def swap_length(edges: int, is_quick: bool, run_pilots: Pilots) -> int:
+    """A horizon that shrinks as the graph grows, or less if the overlap is level half way there.
+
+    A chain ``is_quick`` to move its edges if it keeps nothing local, or has triangles to spare.
+    """
     if edges == 0:
         return 0
     sweep = 2 * edges
     horizon = min(192 * sweep, max(64 * sweep, 2**19), 2**23)
     if horizon < 32 * sweep:  # pilots would cost as much as a sample, and tell little
-        return min(max(horizon, 12 * sweep), max(2**27, 4 * sweep))
+        return min(max(horizon, (12 if is_quick else 36) * sweep), max(3 * 10**8, 4 * sweep))
     marks, pilots = _marks(edges, horizon), min(-(-2048 // edges), 32)
     kept = run_pilots(pilots, marks).tolist()
     final, length = sum(kept[-3:]), horizon

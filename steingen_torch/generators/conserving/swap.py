@@ -10,7 +10,15 @@ from torch import Tensor
 
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
-from steingen_torch.engines.swap.rule import FAR, FREE, MIXED, NEAR, UNSETTLED, SwapRule
+from steingen_torch.engines.swap.rule import (
+    FAR,
+    FREE,
+    MIXED,
+    MOSTLY_NEAR,
+    NEAR,
+    UNSETTLED,
+    SwapRule,
+)
 from steingen_torch.engines.swap.slots import lay_out
 from steingen_torch.generators.conserving.bands import band_slack
 from steingen_torch.generators.conserving.kinds import declared_ends
@@ -28,6 +36,7 @@ from steingen_torch.graphs.measures.geometry import places_of_all
 __all__ = ["SwapSampler"]
 
 _SMALL = 512  # vertices
+_LARGE = 2**17  # edges
 # Percentiles. Fewer bins move more edges, but keep the distribution less well. Long edges have the
 # most room to grow longer, so their bins are the narrowest.
 _QUANTILES = (13, 26, 39, 51, 62, 72, 81, 88, 94, 98, 100)
@@ -62,7 +71,9 @@ class SwapSampler(ConservingSampler):
             fields["bins"] = torch.stack(list(map(_length_bins, graphs, grids)))
         # Far steps mix best, but hardly ever keep anything that is local.
         is_local = fields["triangles"] or not fields.keys().isdisjoint(("slack", "cycles", "bins"))
-        walks = NEAR if "components" in keep else MIXED if is_local else FAR
+        # A long run moves the edges in no triangle either way, and the others only by near steps.
+        local = MOSTLY_NEAR if self.starts.edge_counts.max() > _LARGE else MIXED
+        walks = NEAR if "components" in keep else local if is_local else FAR
         return SwapRule(**fields, walks=walks)
 
     @cached_property
@@ -79,7 +90,8 @@ class SwapSampler(ConservingSampler):
         return deal(graphs.to(device), arcs, starts, sources, keys).to(moved.device)
 
     def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
-        return swap_length(graph.num_edges, run_pilots)
+        is_quick = self.rule.walks == FAR or self.rule.spare is not None
+        return swap_length(graph.num_edges, is_quick, run_pilots)
 
     def move(self, chains: Chains, run: Run) -> EdgeLists:
         """A chain that could not give its spare triangles back runs again, without any."""

@@ -16,6 +16,7 @@ __all__ = [
     "bit",
     "degree",
     "fetch_bits",
+    "fetch_list",
     "fetch_vertex",
     "first_slot",
     "flip",
@@ -123,9 +124,16 @@ def fetch_vertex(graph: Adjacency, v: int) -> None:
 
 @helper
 def fetch_bits(graph: Adjacency, u: int, old: int, new: int) -> None:
-    """Start to load the list of u, and what ``toggle`` would change."""
+    """Start to load what ``toggle`` would change."""
     row = max(row_of(graph, u), 0)
-    prefetch(graph.neighbour, first_slot(graph, u))
-    prefetch(graph.neighbour, first_slot(graph, u) + min(degree(graph, u), SHORT_LIST // 2))
     prefetch(graph.rows, row + (old >> 6) * (row > 0))
     prefetch(graph.rows, row + (new >> 6) * (row > 0))
+
+
+@helper
+def fetch_list(graph: Adjacency, v: int) -> None:
+    prefetch(graph.neighbour, first_slot(graph, v))
+    prefetch(
+        graph.neighbour,
+        first_slot(graph, v) + min(degree(graph, v) | (MATCHED - 1), SHORT_LIST // 2),
+    )

@@ -4,7 +4,12 @@ from typing import Any, NamedTuple
 
 from steingen_torch.engines.runtime.threaded import Batch
 from steingen_torch.engines.swap.cpu_kernels.adjacency import Adjacency, all_have_rows, flip_edges
-from steingen_torch.engines.swap.cpu_kernels.proposal import Chain, fetch_ahead, word_of
+from steingen_torch.engines.swap.cpu_kernels.proposal import (
+    Chain,
+    fetch_far_steps,
+    fetch_steps,
+    word_of,
+)
 from steingen_torch.engines.swap.cpu_kernels.step import far_step, far_step_in_words, step
 from steingen_torch.engines.swap.rule import TRIANGLES, UNSETTLED
 from steingen_torch.native.bits import words
@@ -65,7 +70,7 @@ class Workspace(NamedTuple):
     links: Array
     first_neighbour: Array
     rows: Array
-    guess: Array  # for `fetch_ahead`
+    scratch: Array  # for fetching ahead
     sums: Array  # the drift of each, and then its upper bound
     control: Array
 
@@ -165,11 +170,13 @@ def run_swaps(job: Job, batch: Batch, space: Workspace) -> None:
                 if poll(space.control):
                     return
                 stop = min(done + (AHEAD if is_large else _BLOCK), stops[record])
-                if is_large:
-                    fetch_ahead(chain, key, done, stop - done, raw(space.guess))
                 if job.is_classical:
+                    if is_large:
+                        fetch_far_steps(chain, key, done, stop - done, space.scratch)
                     _far_steps(chain, key, done, stop)
                 else:
+                    if is_large:
+                        fetch_steps(chain, key, done, stop - done, space.scratch)
                     quota = _steps(chain, key, done, stop, quota)
                 space.control[DONE] += stop - done
                 done = stop

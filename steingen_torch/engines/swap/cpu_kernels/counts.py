@@ -8,16 +8,17 @@ from steingen_torch.engines.swap.cpu_kernels.adjacency import (
     degree,
     first_slot,
     flip,
-    is_listed,
     row_of,
 )
 from steingen_torch.native.jit import (
+    MATCHED,
     Array,
     drop_lowest,
     helper,
     hot_loop,
     int64,
     lowest_bit,
+    matches,
     not_inlined,
     popcount,
     short_loops,
@@ -44,18 +45,43 @@ def _weight(weights: Array, v: int, counts: int) -> int:
 
 
 @helper
+def _common_in_lists(graph: Adjacency, u: int, v: int, weights: Array) -> int:
+    """Each of v's neighbours is compared with several of u's at once."""
+    short_loops()
+    first, stop, total = first_slot(graph, u), first_slot(graph, u) + degree(graph, u), 0
+    while first < stop:
+        found = 0
+        for slot in range(first_slot(graph, v), first_slot(graph, v) + degree(graph, v)):
+            found |= matches(graph.neighbour, first, graph.neighbour[slot])
+        found &= (1 << min(stop - first, MATCHED)) - 1
+        total += _weight_of_bits(graph, first, found, weights)
+        first += MATCHED
+    return total
+
+
+@helper
+def _weight_of_bits(graph: Adjacency, first: int, found: int, weights: Array) -> int:
+    if weights is None:
+        return popcount(found)
+    total = 0
+    while found:
+        total, found = (
+            total + weights[graph.neighbour[first + lowest_bit(found)]],
+            drop_lowest(found),
+        )
+    return total
+
+
+@helper
 def common(graph: Adjacency, u: int, v: int, weights: Array) -> int:
     """The sum of ``weights`` over the common neighbours of u and v; for ``None``, their number."""
     short_loops()
     if degree(graph, u) > degree(graph, v):
         u, v = v, u
-    first, stop, total = first_slot(graph, u), first_slot(graph, u) + degree(graph, u), 0
-    if not all_have_rows(graph) and degree(graph, v) <= SHORT_LIST:
-        for slot in range(first, stop):
-            m = graph.neighbour[slot]
-            total += _weight(weights, m, is_listed(graph, graph.neighbour, v, m))
-        return total
     row = row_of(graph, v)
+    if not all_have_rows(graph) and row < 0 and degree(graph, u) <= SHORT_LIST:
+        return _common_in_lists(graph, u, v, weights)
+    first, stop, total = first_slot(graph, u), first_slot(graph, u) + degree(graph, u), 0
     is_spare = not all_have_rows(graph) and row < 0
     if is_spare:
         first, stop, row = first_slot(graph, v), first_slot(graph, v) + degree(graph, v), 0

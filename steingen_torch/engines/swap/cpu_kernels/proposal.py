@@ -9,6 +9,7 @@ from steingen_torch.engines.swap.cpu_kernels.adjacency import (
     Adjacency,
     degree,
     fetch_bits,
+    fetch_list,
     fetch_vertex,
     first_slot,
 )
@@ -21,15 +22,17 @@ from steingen_torch.native.jit import (
     int64,
     not_inlined,
     prefetch,
+    raw,
     short_loops,
 )
 
 __all__ = [
     "Chain",
     "far_slot",
-    "fetch_ahead",
+    "fetch_far_steps",
+    "fetch_steps",
     "partner",
-    "second_slot",
+    "second_end",
     "slot_of_a",
     "vertices",
     "word_of",
@@ -111,54 +114,86 @@ def _slot_at(graph: Adjacency, v: int, word: np.uint64, stir: int) -> int:
 
 
 @helper
-def second_slot(chain: Chain, at_a: int, word: np.uint64) -> int:
-    """Or ``at_a`` itself, which makes no swap, if the walk uses one of the two edges."""
+def second_end(chain: Chain, at_a: int, word: np.uint64) -> tuple[int, int, bool]:
+    """The slot at c, the vertex c, and whether the walk to it used one of the two edges."""
     graph, length = chain.graph, _walk_length(chain, word)
     if length == 0:
-        return far_slot(chain, at_a, word)
-    one = two = three = _slot_at(graph, chain.vertex[at_a], word, _HOP_1)
+        at_c = far_slot(chain, at_a, word)
+        return at_c, int64(chain.vertex[at_c]), False
+    before = chain.vertex[at_a]
+    hop = first_hop = _slot_at(graph, before, word, _HOP_1)
     if length > 1:
-        two = three = _slot_at(graph, graph.neighbour[one], word, _HOP_2)
+        before = graph.neighbour[hop]
+        hop = _slot_at(graph, before, word, _HOP_2)
     if length > 2:
-        three = _slot_at(graph, graph.neighbour[two], word, _HOP_3)
-    at_c, is_used = _slot_at(graph, graph.neighbour[three], word, _LAST_PICK), False
-    for slot in (at_a, partner(chain, at_a), at_c, partner(chain, at_c)):
-        is_used |= (slot == one) | (slot == two) | (slot == three)
-    return at_a if is_used else at_c
+        before = graph.neighbour[hop]
+        hop = _slot_at(graph, before, word, _HOP_3)
+    c = int64(graph.neighbour[hop])
+    at_c = _slot_at(graph, c, word, _LAST_PICK)
+    # It went to b or came from d. Any other use of their edges makes a loop or a double edge.
+    return at_c, c, (first_hop == at_a) | (before == graph.neighbour[at_c])
 
 
 @hot_loop
-def fetch_ahead(chain: Chain, key: int, first: int, count: int, guess: Array) -> None:
+def fetch_far_steps(chain: Chain, key: int, first: int, count: int, scratch: Array) -> None:
+    """Nearly every classical step swaps, so what it will write is loaded too."""
+    not_inlined()
+    short_loops()
+    graph, at_a, at_c = chain.graph, raw(scratch[0]), raw(scratch[1])
+    for k in range(count):
+        word = word_of(key, first + k)
+        at_a[k] = slot_of_a(chain, word)
+        at_c[k] = far_slot(chain, at_a[k], word)
+        for slot in (at_a[k], at_c[k]):
+            prefetch(chain.vertex, slot)
+            prefetch(graph.neighbour, slot)
+            prefetch(chain.links, 2 * slot)
+    for k in range(count):
+        for slot in (at_a[k], at_c[k]):
+            fetch_vertex(graph, chain.vertex[slot])
+            fetch_vertex(graph, graph.neighbour[slot])
+            prefetch(graph.neighbour, partner(chain, slot))
+            prefetch(chain.links, 2 * partner(chain, slot))
+    for k in range(count):
+        a, b, c, d = vertices(chain, at_a[k], at_c[k])
+        for u, old, new in ((a, b, d), (b, a, c), (c, d, b), (d, c, a)):
+            fetch_list(graph, u)
+            fetch_bits(graph, u, old, new)
+
+
+@hot_loop
+def fetch_steps(chain: Chain, key: int, first: int, count: int, scratch: Array) -> None:
     """Load what the coming steps are likely to read, in passes whose loads wait side by side.
 
-    ``guess`` has the slot that each step has reached, if its walk is of the usual two edges.
+    The steps take their walks together, hop by hop. ``scratch`` has room for five numbers each.
     """
     not_inlined()
     short_loops()
-    graph, neighbour = chain.graph, chain.graph.neighbour
+    graph, neighbour, vertex = chain.graph, chain.graph.neighbour, chain.vertex
+    words, hops, at_a = raw(scratch[0]), raw(scratch[1]), raw(scratch[2])
+    at_c, c = raw(scratch[3]), raw(scratch[4])  # as far as each walk has come
     for k in range(count):
-        word = word_of(key, first + k)
-        at_a = slot_of_a(chain, word)
-        guess[k] = at_a if _walk_length(chain, word) else far_slot(chain, at_a, word)
-        for slot in (at_a, guess[k]):
-            prefetch(chain.vertex, slot)
+        words[k] = word = word_of(key, first + k)
+        at_a[k], hops[k] = slot_of_a(chain, word), _walk_length(chain, word)
+        at_c[k] = at_a[k] if hops[k] else far_slot(chain, at_a[k], word)
+        for slot in (at_a[k], at_c[k]):
+            prefetch(vertex, slot)
             prefetch(neighbour, slot)
-            prefetch(chain.links, 2 * slot)
-    for hop, stir in enumerate((_HOP_1, _HOP_2, _LAST_PICK)):
-        for k in range(count if chain.walks else 0):
-            word = word_of(key, first + k)
-            v = neighbour[guess[k]] if hop else chain.vertex[guess[k]]
-            slot = _slot_at(graph, v, word, stir)
-            guess[k] = slot if _walk_length(chain, word) else guess[k]
     for k in range(count):
-        for slot in (slot_of_a(chain, word_of(key, first + k)), guess[k]):
-            fetch_vertex(graph, chain.vertex[slot])
-            fetch_vertex(graph, neighbour[slot])
-            prefetch(neighbour, partner(chain, slot))
-            prefetch(chain.links, 2 * partner(chain, slot))
+        c[k] = vertex[at_c[k]]
+        for v in (vertex[at_a[k]], neighbour[at_a[k]], vertex[at_c[k]], neighbour[at_c[k]]):
+            fetch_vertex(graph, v)
+    for hop in range(len(STIRS) if chain.walks else 0):
+        for k in range(count):
+            slot = _slot_at(graph, c[k], _U(words[k]), STIRS[hop] if hop < hops[k] else _LAST_PICK)
+            hops[k] *= slot != at_a[k]  # a walk along a-b is refused
+            at_c[k] = slot if (hops[k] > 0) & (hop <= hops[k]) else at_c[k]
+            prefetch(neighbour, at_c[k])
+        for k in range(count):
+            v = neighbour[at_c[k]]
+            c[k] = v if hop < hops[k] else c[k]
+            fetch_vertex(graph, v)
     for k in range(count):
-        a, b, c, d = vertices(chain, slot_of_a(chain, word_of(key, first + k)), guess[k])
-        fetch_bits(graph, a, b, d)
-        fetch_bits(graph, b, a, c)
-        fetch_bits(graph, c, d, b)
-        fetch_bits(graph, d, c, a)
+        for v in (vertex[at_a[k]], neighbour[at_a[k]], neighbour[at_c[k]]):
+            fetch_list(graph, v)
+        fetch_list(graph, c[k])

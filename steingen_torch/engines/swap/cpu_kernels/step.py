@@ -9,6 +9,7 @@ import numpy as np
 
 from steingen_torch.engines.swap.cpu_kernels.adjacency import (
     Adjacency,
+    all_have_rows,
     degree,
     is_listed,
     joined,
@@ -25,7 +26,7 @@ from steingen_torch.engines.swap.cpu_kernels.proposal import (
     Chain,
     far_slot,
     partner,
-    second_slot,
+    second_end,
     slot_of_a,
     vertices,
 )
@@ -155,9 +156,16 @@ def _triangle_changes(chain: Chain, a: int, b: int, c: int, d: int) -> tuple[boo
     if by_rows:
         triangles = triangles_by_rows(graph, a, b, c, d)
     else:
-        of_ab, of_cd = common(graph, a, b, None), common(graph, c, d, None)
+        # Most swaps would lose triangles, which often shows before the last count.
+        fewest = chain.least[TRIANGLES] - chain.drift[TRIANGLES]
         of_ad, of_cb = common(graph, a, d, None), common(graph, c, b, None)
+        of_ab = common(graph, a, b, None)
+        if of_ad + of_cb - of_ab < fewest:
+            return False, 0, 0
+        of_cd = common(graph, c, d, None)
         triangles = of_ad + of_cb - of_ab - of_cd
+        if triangles < fewest:
+            return False, 0, 0
     # An edge a-c or b-d gives each new edge a triangle that needs one of the old edges.
     a_c, b_d = joined(graph, a, c), joined(graph, b, d)
     triangles -= 2 * (a_c + b_d)
@@ -179,13 +187,15 @@ def _triangle_changes(chain: Chain, a: int, b: int, c: int, d: int) -> tuple[boo
 def step(chain: Chain, word: np.uint64) -> int:
     """Returns how many edges have left their first place, which a quota counts."""
     graph, at_a = chain.graph, slot_of_a(chain, word)
-    at_c = second_slot(chain, at_a, word)
-    a, b, c, d = vertices(chain, at_a, at_c)
+    at_c, c, refused = second_end(chain, at_a, word)
+    a, b, _, d = vertices(chain, at_a, at_c)
     products = (degree(graph, a) - degree(graph, c)) * (degree(graph, d) - degree(graph, b))
-    refused = (a == d) | (c == b) | (a == c) | (not _fits(chain, DEGREE_PRODUCTS, products))
+    refused |= (a == d) | (c == b) | (a == c) | (not _fits(chain, DEGREE_PRODUCTS, products))
     if chain.has_families:
         family, at_b, at_d = chain.family, partner(chain, at_a), partner(chain, at_c)
         refused |= (family[at_a] != family[at_c]) & (family[at_b] != family[at_d])
+    if refused and not all_have_rows(graph):  # lists are dearer to search than a branch is
+        return 0
     if refused | joined(graph, a, d) | joined(graph, c, b):
         return 0
     if chain.num_bins and not _keeps_lengths(chain, a, b, c, d):
