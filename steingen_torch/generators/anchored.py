@@ -1,4 +1,8 @@
-"""AnchoredSteinGen: Glauber dynamics that ties each vertex to its degree and triangles."""
+"""AnchoredSteinGen: Glauber dynamics that ties each vertex to its degree and triangles.
+
+The quadratic terms keep the law from collapsing to an empty or a full graph. Each vertex has its
+own anchor, since a single dense core would satisfy one anchor on the total of the triangles.
+"""
 
 from typing import Any
 

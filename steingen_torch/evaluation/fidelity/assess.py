@@ -206,7 +206,7 @@ def assess(
     show_progress: bool = False,
     only: Collection[str] | None = None,
 ) -> Evaluation:
-    """A caller that reads ``only`` some rows is spared the others' cost, and most of the baseline."""
+    """A caller that reads ``only`` some rows is spared the others, and most of the baseline."""
     most_random = _RANDOM_GRAPHS if only is None else 1
     most_costly = _COSTLY_SAMPLES if only is None or set(only) & set(COSTLY) else 0
     _check_size(subject.observed)

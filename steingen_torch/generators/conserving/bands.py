@@ -1,4 +1,7 @@
-"""How far the conserving rule may let each of its banded sums drift."""
+"""How far the conserving rule may let each of its banded sums drift.
+
+Without the bands, a chain that keeps the number of triangles would gather them in one dense core.
+"""
 
 from fractions import Fraction
 
