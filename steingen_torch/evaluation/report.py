@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from dataclasses import dataclass
 from importlib import resources
 from typing import TYPE_CHECKING, Any
@@ -73,9 +74,23 @@ def _subsample(result: Evaluation) -> str:
 
 
 def _embedded(figure: "Figure") -> str:
+    return _data_url(figure, "png", "png", dpi=150)
+
+
+def _with_live_text(figure: "Figure") -> str:
+    """The browser sets its text, since users' names may be in a script that our font lacks."""
+    import matplotlib
+
+    style = {"svg.fonttype": "none", "svg.hashsalt": ""}  # and the same ids each time
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        return _data_url(figure, "svg", "svg+xml", metadata={"Date": None})
+
+
+def _data_url(figure: "Figure", kind: str, media: str, **options: Any) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=150)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    figure.savefig(buffer, format=kind, **options)
+    return f"data:image/{media};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def _graphs(findings: Findings) -> str | None:
@@ -176,7 +191,7 @@ class Report:
                 10, 1 + 0.24 * sum(not name.startswith("triads") for name in measures)
             )
             plots.plot_errors(results, figure.subplots())
-            errors = _embedded(figure)
+            errors = _with_live_text(figure)
         sections = [
             {"name": name, "findings": each, "graphs": _graphs(each), "fit": _fit(each.evaluation)}
             for name, each in self._findings.items()

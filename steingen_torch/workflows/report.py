@@ -58,6 +58,8 @@ def _settings(subject: Subject) -> dict[str, object]:
     for key, value in parameters.items():
         if key == "groups" and value is not None:
             value = len(torch.as_tensor(value).unique())
+        if isinstance(value, list | tuple):
+            value = ", ".join(map(str, value))
         settings[key] = value.shape[-1] if isinstance(value, torch.Tensor) else value
     if stored := _stored(subject.source):
         manifest = stored.manifest

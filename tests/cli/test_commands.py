@@ -1,7 +1,10 @@
+import base64
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import networkx as nx
 import pytest
@@ -162,4 +165,14 @@ def test_evaluate_prints_json_and_writes_a_self_contained_report(steingen):
     )
     page = Path(folder, "report.html").read_text(encoding="utf-8")
     assert folder not in page and "http" not in page.replace("base64", "\0").split("\0")[0]
-    assert page.count("<img") == page.count('src="data:image/png') == 3
+    assert page.count("<img") == page.count('src="data:image/') == 3
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_the_error_plot_holds_names_as_text_in_any_script():
+    graphs = sg.ConservedSteinGen("florentine", keep="degrees").sample(5, seed=0)
+    named = {"交換 <b>$x$\x01": graphs, "a" * 50 + "z": graphs}
+    sg.write_report(named, "report.html", "florentine", test=False)
+    (plot,) = re.findall(r'svg\+xml;base64,([^"]+)', Path("report.html").read_text("utf-8"))
+    texts = {text.strip() for text in ElementTree.fromstring(base64.b64decode(plot)).itertext()}
+    assert {"交換 <b>$x$", "a" * 18 + "…" + "a" * 17 + "z"} <= texts

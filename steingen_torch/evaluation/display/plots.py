@@ -41,7 +41,7 @@ _AXES = {
     "out_degree": ("out-degree", "share of vertices"),
 }
 _BOX: dict[str, Any] = {"facecolor": "#cfe0f1", "edgecolor": BLUE, "linewidth": 0.8}
-_MOST_BOXES = 30
+_MOST_BOXES, _LONGEST_NAME = 30, 36
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -65,6 +65,13 @@ def open_axis(ax: "Axes | None") -> "Axes":
 def plain_text(text: Any) -> str:
     """Users' text, kept from matplotlib's maths parser."""
     return str(text).replace("$", r"\$")
+
+
+def _short(text: str) -> str:
+    """A long name would squeeze the plot. Its end may be all that tells it from another."""
+    half = _LONGEST_NAME // 2
+    text = "".join(each if each.isprintable() else " " for each in text)  # SVG cannot hold them
+    return plain_text(text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half:]}")
 
 
 def layout(graph: Graph) -> np.ndarray:
@@ -163,13 +170,13 @@ def plot_errors(evaluations: Mapping[str, Evaluation], ax: "Axes") -> "Axes":
     ax.plot(multiples(first, True), places, "x", color=_GREY, label="plain rewiring")
     for number, (name, result) in enumerate(evaluations.items()):
         shift = 0.5 * (number - (len(evaluations) - 1) / 2) / len(evaluations)
-        legend = f" {plain_text(name)}"
+        legend = f" {_short(name)}"
         ax.plot(multiples(result), places + shift, f"C{number}o", markersize=5, label=legend)
     ax.set_xscale("symlog", linthresh=1)
     ax.set_xlim(-0.15, 1.3 * max(ax.get_xlim()[1], 10))
     ticks = [tick for tick in (0, 1, 3, 10, 30, 100, 1000) if tick <= ax.get_xlim()[1]]
     ax.set_xticks(ticks, map(str, ticks))
-    ax.set_yticks(places, [plain_text(label(name)) for name in names])
+    ax.set_yticks(places, [_short(label(name)) for name in names])
     ax.set_xlabel("error, in multiples of what counts as close (mostly 10%)")
     ax.grid(axis="y", color="#eeeeee")
     ax.invert_yaxis()
