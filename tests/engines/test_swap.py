@@ -9,7 +9,7 @@ import torch
 from steingen_torch.engines.dispatch import run_chains
 from steingen_torch.engines.rules import Chains
 from steingen_torch.engines.swap import cpu, definition
-from steingen_torch.engines.swap.rule import FAR, NEAR, UNSETTLED, SwapRule
+from steingen_torch.engines.swap.rule import FAR, MIXED, MOSTLY_NEAR, NEAR, UNSETTLED, SwapRule
 from steingen_torch.engines.swap.slots import lay_out
 from steingen_torch.graphs.edge_lists import EdgeLists, opposite
 from tests.reference import adjacency
@@ -26,6 +26,7 @@ OPTIONS = [
     "directed bands groups",
     "E2S cycles",
     "E2S lengths",
+    "bands varied",
 ]
 
 
@@ -51,6 +52,7 @@ def task(sizes, options, steps, graphs=None):
         "E2S": {"triangles": False},
         "far": {"walks": FAR},
         "near": {"walks": NEAR},
+        "varied": {"walks": torch.tensor([MOSTLY_NEAR, MIXED, NEAR] * count)[:count]},
         "forbidden": {"forbidden": edge_lists(nx.gnp_random_graph(n, 0.2, seed=1) for n in sizes)},
         "bands": {"slack": torch.tensor([[2**37, 40]]).repeat(count, 1)},
         "spare": {"spare": torch.full((count,), 3)},
@@ -83,7 +85,7 @@ def test_the_kernel_is_the_definition_on_mixed_sizes(options, device):
 @pytest.mark.parametrize("options", OPTIONS)
 @pytest.mark.parametrize("words", [1, 200])
 def test_lists_serve_as_rows_do(options, words, monkeypatch):
-    rule, chains = task([400, 2, 50], options, 20_000)
+    rule, chains = task([400, 2, 0, 50], options, 20_000)
     expected = run_chains(rule, chains, CPU)
     monkeypatch.setattr(cpu, "_ROW_WORDS", words)
     monkeypatch.setattr(cpu, "_ROW_WORDS_PER_SLOT", 0)

@@ -267,6 +267,26 @@ def test_several_graphs_each_get_the_samples_that_they_would_alone():
         assert torch.equal(samples[index].edge_index, alone.edge_index)
 
 
+def test_a_large_graph_takes_near_steps_for_longer_whatever_lies_beside_it():
+    ring = torch.arange(n := 2**17 + 1)
+    large = Data(edge_index=torch.stack([ring, ring.roll(1)]).repeat(1, 2), num_nodes=n)
+    large.edge_index[:, n:] = large.edge_index[:, n:].flip(0)
+    graphs = [large, sg.read_graph("florentine")]
+    together, *alone = (sg.ConservedSteinGen(each, keep="degrees") for each in (graphs, *graphs))
+    assert together.default_steps == alone[0].default_steps == 36 * 2 * n
+    classical = sg.ConservedSteinGen(large, "E2S", tolerance=None, keep="degrees")
+    assert classical.default_steps == 2**23
+    options = {"seed": 0, "steps": 5000, "device": "cpu"}
+    samples = together.sample_pyg(2, **options)
+    for index, generator in enumerate(alone):
+        (expected,) = generator.sample_pyg(start=index, **options)
+        assert torch.equal(samples[index].edge_index, expected.edge_index)
+    # On a ring, a far step makes two chords, and is hardly ever refused.
+    gaps = samples[0].edge_index.diff(dim=0).abs()
+    chords = int(((gaps > 20) & (gaps < n - 20)).sum()) // 2
+    assert chords == pytest.approx(2 * 5000 / 16, rel=0.2)
+
+
 def test_the_command_stores_resumes_and_streams_agree(steingen, tmp_path):
     nx.write_graphml(graph := attributed(30, False, 0), path := tmp_path / "graph.graphml")
     out = ["--out", tmp_path / "set", "--quiet"]

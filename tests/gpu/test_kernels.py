@@ -64,7 +64,7 @@ def test_the_conserving_kernel(sizes, options, monkeypatch):
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
-        ([64, 1, 3, 20] * 3, "bands spare"),
+        ([64, 1, 3, 20] * 3, "bands spare varied"),
         ([130, 65, 20], "directed bands groups fixed near spare"),
         ([40, 30], "E2S far"),
         ([4096], "bands spare"),

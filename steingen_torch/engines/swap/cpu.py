@@ -9,7 +9,7 @@ from steingen_torch.engines.rules import Chains, Progress
 from steingen_torch.engines.runtime.threaded import Batch, flat, run_on_threads
 from steingen_torch.engines.swap.cpu_kernels.adjacency import NO_ROW, SHORT_LIST
 from steingen_torch.engines.swap.cpu_kernels.chains import AHEAD, Job, Workspace, run_swaps
-from steingen_torch.engines.swap.rule import FAR, SETTLING_SWEEPS, SwapRule
+from steingen_torch.engines.swap.rule import SETTLING_SWEEPS, SwapRule
 from steingen_torch.engines.swap.slots import Slots
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.native.jit import MATCHED
@@ -23,7 +23,8 @@ _BYTES_PER_SLOT = 12 + 8 * _ROW_WORDS_PER_SLOT
 
 def _rows_of_hubs(degrees: np.ndarray) -> np.ndarray:
     """Row numbers from 1, for as many long lists as there is room for, the longest first."""
-    room = max(_ROW_WORDS, _ROW_WORDS_PER_SLOT * int(degrees.sum())) // -(-len(degrees) // 64)
+    width = max(-(-len(degrees) // 64), 1)
+    room = max(_ROW_WORDS, _ROW_WORDS_PER_SLOT * int(degrees.sum())) // width
     too_many = 0 if room >= len(degrees) else np.partition(degrees, -room - 1)[-room - 1]
     is_hub = degrees > max(too_many, SHORT_LIST)
     return np.where(is_hub, is_hub.cumsum(), NO_ROW)
@@ -55,8 +56,8 @@ def _job(rule: SwapRule, chains: Chains) -> Job:
         vertices=_vertices(rule.slots, sizes, has_hubs),
         hubs=has_hubs or None,
         **{name: flat(getattr(rule.slots, name), np.int32) for name in of_slots},
-        walks=rule.walks,
-        is_classical=rule.walks == FAR and not rule.triangles and all(x is None for x in extras),
+        walks=flat(rule.walks_of(chains)),
+        is_classical=rule.all_far and not rule.triangles and all(x is None for x in extras),
         settles=rule.settles,
         settling_sweeps=SETTLING_SWEEPS,
         weight=flat(weight),

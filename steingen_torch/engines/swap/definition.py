@@ -45,7 +45,7 @@ class SlotChains:
             self.of_slots(rule.slots.vertex),
             self.of_slots(rule.slots.partner),
         )
-        self.end = self.of_slots(rule.slots.end)
+        self.end, self.walks = self.of_slots(rule.slots.end), rule.walks_of(chains)[of]
         self.least, self.most = rule.bounds(len(starts)).to(of.device)[of].unbind(1)
         self.drift = torch.zeros_like(self.least)  # of each sum, from its value in the start
         self.last = chains.checkpoints[of, -1]
@@ -126,7 +126,7 @@ class SwapChains(SlotChains):
 
     def _second_slot(self, at_a: Tensor, uniform: Tensor) -> tuple[Tensor, Tensor]:
         """[B], and the slots through which the walk to it left each vertex: [B, 3], or -1."""
-        length = (self.rule.walks >> 2 * (uniform & 15)) & 3
+        length = (self.walks >> 2 * (uniform & 15)) & 3
         chain, c, walked = self.chain, self.vertex[self.chain, at_a], []
         for hop in range(3):
             slot = self._slot_at(c, uniform, STIRS[hop])

@@ -32,7 +32,7 @@ class Variant(NamedTuple):
     @classmethod
     def of(cls, rule: SwapRule, n: int) -> "Variant":
         banded, families = rule.slack is not None, rule.slots.family is not None
-        return cls(n <= 64, families, rule.walks != FAR, rule.triangles or banded, banded)
+        return cls(n <= 64, families, not rule.all_far, rule.triangles or banded, banded)
 
     @property
     def size(self) -> int:
@@ -96,11 +96,11 @@ start = PackedChains
 
 def kernel_call(state: PackedChains, budget: int) -> KernelCall:
     count, n, words = state.rows.shape
-    own = ("num_slots", "rows", "partner", "end", "sums", "taken", "last", "limit")
+    own = ("num_slots", "walks", "rows", "partner", "end", "sums", "taken", "last", "limit")
     arguments = state.of_starts | {name: getattr(state, name) for name in own}
     for name in ("family", "members", "first_member"):
         arguments[name] = getattr(state.rule.slots, name) if state.variant.families else state.end
     sizes = {"num_chains": count, "n": n, "words": words, "most_slots": state.end.shape[1]}
     flags = {name.upper(): value for name, value in state.variant._asdict().items()}
-    steps = {"walks": state.rule.walks, "budget": max(_LANES * budget // (32 + 4 * words), 1)}
+    steps = {"budget": max(_LANES * budget // (32 + 4 * words), 1)}
     return KernelCall(swap_kernel, arguments | sizes | flags | steps, chains_per_warp=_LANES)

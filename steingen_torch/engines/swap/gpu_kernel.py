@@ -153,7 +153,7 @@ def _band(sums: tl.tensor, which: tl.constexpr, mask: tl.tensor) -> tuple[tl.ten
     return tl.load(sums, mask), tl.load(sums + _SUMS, mask), tl.load(sums + 2 * _SUMS, mask)
 
 
-@triton.jit(do_not_specialize=["num_chains", "n", "words", "most_slots", "walks", "budget"])
+@triton.jit(do_not_specialize=["num_chains", "n", "words", "most_slots", "budget"])
 def swap_kernel(
     owners: tl.tensor,  # these five describe the starts, and are only read
     family: tl.tensor,
@@ -163,6 +163,7 @@ def swap_kernel(
     first_slot: tl.tensor,  # where each chain's start begins in those
     first_vertex: tl.tensor,
     num_slots: tl.tensor,
+    walks: tl.tensor,
     rows: tl.tensor,  # int64 [B, n, words]
     partner: tl.tensor,  # int32 [B, most_slots], as is `end`
     end: tl.tensor,
@@ -177,7 +178,6 @@ def swap_kernel(
     n: tl.int32,
     words: tl.int32,
     most_slots: tl.int32,
-    walks: tl.int64,
     budget: tl.int32,
     ONE_WORD: tl.constexpr,
     FAMILIES: tl.constexpr,
@@ -197,6 +197,7 @@ def swap_kernel(
     least_clustering, clustering, most_clustering = _band(sums, _CLUSTERING, real)
     least_products, products, most_products = _band(sums, _DEGREE_PRODUCTS, real)
     key, count = tl.load(keys + chain, real), tl.load(num_slots + chain, real, 0).to(tl.uint32)
+    lengths = tl.load(walks + chain, real, 0).to(tl.uint32)
     step, stop = tl.load(taken + chain, real, 0), tl.load(stops + chain, real, 0)
     settle_from = tl.load(last + chain, real, 0)
     settle_to = tl.where(stop < settle_from, 0, tl.load(limit + chain, real, 0))
@@ -220,7 +221,7 @@ def swap_kernel(
         else:
             at_c = _pick(uniform, _LAST_PICK, count)
         if NEAR:
-            length = tl.where(active, (walks.to(tl.uint32) >> 2 * (uniform & 15)) & 3, 0)
+            length = tl.where(active, (lengths >> 2 * (uniform & 15)) & 3, 0)
             here, one = _hop(owners, partner, of_a, uniform, _HOP_1, length > 0)
             here, two = _hop(owners, partner, here, uniform, _HOP_2, length > 1)
             here, three = _hop(owners, partner, here, uniform, _HOP_3, length > 2)

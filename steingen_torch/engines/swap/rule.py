@@ -72,7 +72,7 @@ class SwapRule(ConservingRule):
     """
 
     slots: Slots
-    walks: int = MIXED
+    walks: int | Tensor = MIXED  # for all starts, or int64 [G]
     spare: Tensor | None = None  # int64 [G]
     cycles: Tensor | None = None  # int64 [G, 2]: the least and the most four-cycles gained
     positions: Tensor | None = None  # int64 [N, D], of each vertex
@@ -83,6 +83,14 @@ class SwapRule(ConservingRule):
     @property
     def settles(self) -> bool:
         return self.spare is not None and self.quotas is None
+
+    @property
+    def all_far(self) -> bool:
+        return isinstance(self.walks, int) and self.walks == FAR
+
+    def walks_of(self, chains: Chains) -> Tensor:
+        """int64 [G], on the chains' device."""
+        return torch.as_tensor(self.walks, device=chains.keys.device).expand(len(chains.starts))
 
     def bounds(self, count: int) -> Tensor:
         """int64 [G, 2, SUMS], on the CPU: the least and the most that each sum may drift."""

@@ -48,7 +48,7 @@ class ConservingSampler(ChainSampler):
         """Its bands take a count of all triangles, which a job that only plans can do without."""
 
     @abstractmethod
-    def find_length(self, graph: Graph, run_pilots: Pilots) -> int: ...
+    def find_length(self, source: int, run_pilots: Pilots) -> int: ...
 
     @property
     def attribute_sources(self) -> list[Graph]:
@@ -96,7 +96,7 @@ class ConservingSampler(ChainSampler):
     def length(self, source: int) -> int:
         if source not in self.lengths:
             pilots = partial(self._run_pilots, source)
-            self.lengths[source] = self.find_length(self.observed[source], pilots)
+            self.lengths[source] = self.find_length(source, pilots)
         return self.lengths[source]
 
     def _run_pilots(self, source: int, count: int, marks: list[int]) -> np.ndarray:

@@ -10,7 +10,6 @@ from steingen_torch.generators.conserving.bands import band_slack
 from steingen_torch.generators.conserving.length import Pilots, shift_length
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.conserving.swap import SwapSampler
-from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.measures.census import census, role_degrees
 
 __all__ = ["ShiftSampler"]
@@ -27,7 +26,8 @@ class ShiftSampler(ConservingSampler):
         ]
         return ConservingRule(**self.constraints, slack=torch.tensor(slack))
 
-    def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
+    def find_length(self, source: int, run_pilots: Pilots) -> int:
+        graph = self.observed[source]
         return shift_length(graph.num_nodes, graph.num_edges, run_pilots)
 
     def looser(self) -> Iterator[tuple[str, ConservingSampler]]:

@@ -28,7 +28,7 @@ from steingen_torch.generators.conserving.strengths import Arcs, deal
 from steingen_torch.generators.core.sampler import Run
 from steingen_torch.graphs.devices import with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists, offsets_of
-from steingen_torch.graphs.graph import Graph, stack
+from steingen_torch.graphs.graph import stack
 from steingen_torch.graphs.measures.census import Census, census
 from steingen_torch.graphs.measures.cycles import four_cycles
 from steingen_torch.graphs.measures.geometry import places_of_all
@@ -72,7 +72,7 @@ class SwapSampler(ConservingSampler):
         # Far steps mix best, but hardly ever keep anything that is local.
         is_local = fields["triangles"] or not fields.keys().isdisjoint(("slack", "cycles", "bins"))
         # A long run moves the edges in no triangle either way, and the others only by near steps.
-        local = MOSTLY_NEAR if self.starts.edge_counts.max() > _LARGE else MIXED
+        local = torch.where(self.starts.edge_counts > _LARGE, MOSTLY_NEAR, MIXED)
         walks = NEAR if "components" in keep else local if is_local else FAR
         return SwapRule(**fields, walks=walks)
 
@@ -89,9 +89,10 @@ class SwapSampler(ConservingSampler):
         starts, sources, keys = self.starts.to(device), sources.to(device), keys.to(device)
         return deal(graphs.to(device), arcs, starts, sources, keys).to(moved.device)
 
-    def find_length(self, graph: Graph, run_pilots: Pilots) -> int:
-        is_quick = self.rule.walks == FAR or self.rule.spare is not None
-        return swap_length(graph.num_edges, is_quick, run_pilots)
+    def find_length(self, source: int, run_pilots: Pilots) -> int:
+        spare = self.rule.spare
+        is_quick = self.rule.all_far or (spare is not None and bool(spare[source]))
+        return swap_length(self.observed[source].num_edges, is_quick, run_pilots)
 
     def move(self, chains: Chains, run: Run) -> EdgeLists:
         """A chain that could not give its spare triangles back runs again, without any."""

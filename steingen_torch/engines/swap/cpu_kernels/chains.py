@@ -46,7 +46,7 @@ class Job(NamedTuple):
     family: Array
     members: Array
     first_member: Array
-    walks: int
+    walks: Array
     is_classical: bool  # whether every step is a `far_step`
     settles: bool
     settling_sweeps: int
@@ -99,7 +99,7 @@ def _load(job: Job, space: Workspace, start: int) -> Chain:
         raw(job.family[slots:]),
         raw(job.members),
         raw(job.first_member),
-        job.walks,
+        job.walks[start],
         raw(job.weight[vertices:]),
         raw(space.sums),
         raw(job.bounds[8 * start :]),
