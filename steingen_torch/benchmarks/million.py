@@ -8,7 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from steingen_torch.benchmarks.measure import Row, Settings, Tables, in_new_process, race, threads
+from steingen_torch.benchmarks.measure import (
+    Row,
+    Settings,
+    Tables,
+    command,
+    in_new_process,
+    race,
+    threads,
+)
 from steingen_torch.benchmarks.workloads import (
     as_igraph,
     classical,
@@ -23,7 +31,6 @@ from steingen_torch.storage.samples import StoredSamples
 
 __all__ = ["run"]
 
-_COMMAND = "from steingen_torch.cli.main import main; main({!r})"
 _READ = """
 import time, warnings, torch_geometric, steingen_torch as sg
 warnings.simplefilter("ignore")
@@ -68,17 +75,17 @@ def _commands(graph: Graph, folder: Path, libraries_megabytes: float) -> Tables:
     yield f"{title}: read_graph", [row | {"MB_per_file_MB": (peak - libraries_megabytes) / size}]
     rows = []
     for name, option in (("shift", "--method=conserved"), ("swap", "--keep=degrees")):
-        out = folder / f"{name}-{graph.num_nodes}"
+        out = folder / name
         job = ["generate", path, option, "--seed=0", "--quiet", "--device=cpu", f"--out={out}"]
         row = {"command": f"generate one sample: {name}"}
-        row["seconds"], row["peak_MB"], _ = in_new_process(_COMMAND.format([*job, "--samples=1"]))
+        row["seconds"], row["peak_MB"], _ = in_new_process(command(*job, "--samples=1"))
         stored = StoredSamples(out)
         row["sweeps"] = (stored.manifest.steps or 0) / (2 * graph.num_edges)
-        row["overlap"] = float(shared_edges(stored.read([0]), graph.edge_lists())) / graph.num_edges
+        observed = stored.observed[0].edge_lists()  # a file's vertices are numbered afresh
+        row["overlap"] = float(shared_edges(stored.read([0]), observed)) / graph.num_edges
         rows.append(row)
     row = {"command": "evaluate it"}
-    command = _COMMAND.format(["evaluate", str(out), "--no-test"])
-    row["seconds"], row["peak_MB"], _ = in_new_process(command)
+    row["seconds"], row["peak_MB"], _ = in_new_process(command("evaluate", str(out), "--no-test"))
     yield f"{title}: the commands", [*rows, row]
 
 
@@ -89,6 +96,6 @@ def run(settings: Settings) -> Tables:
     yield "One core: a step, beside a trial of igraph's rewire", rows
     if not settings.quick:
         libraries = in_new_process(_READ.format("karate"))[1]
-        with tempfile.TemporaryDirectory() as folder:
-            for graph in graphs:
+        for graph in graphs:
+            with tempfile.TemporaryDirectory() as folder:
                 yield from _commands(graph, Path(folder), libraries)

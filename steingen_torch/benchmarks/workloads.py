@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from steingen_torch.benchmarks.measure import Settings
+from steingen_torch.errors import SteinGenError, check_integer
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.sampler import sampler_of
@@ -40,6 +41,7 @@ __all__ = [
     "random_graph",
     "repeated",
     "rewirers",
+    "sample_bytes",
     "sampling",
 ]
 
@@ -48,13 +50,16 @@ _DENSE_UP_TO = 512  # vertices
 
 def given_graphs(settings: Settings) -> dict[str, Graph]:
     """By name, with weights, and with the vertex table NAME.attributes.tsv if it lies beside."""
-    graphs = {}
-    for given in settings.graphs:
-        name = (path := Path(given)).name.partition(".")[0]
+    graphs, names = {}, [Path(given).name.partition(".")[0] for given in settings.graphs]
+    for given, name in zip(settings.graphs, names, strict=True):
+        path = Path(given)
         table = path.with_name(f"{name}.attributes.tsv")
         options: dict[str, Any] = {"vertices": table} if table.exists() else {}
         options |= {"directed": ".directed." in path.name, "weights": True} if path.exists() else {}
-        graphs[name] = as_graphs(read_graph(given, **options), keep=True)[0]
+        graph = as_graphs(read_graph(given, **options), keep=True)[0]
+        if graph.num_edges == 0:
+            raise SteinGenError(f"{given} has no edges, so there is nothing to time")
+        graphs[name if names.count(name) == 1 else given] = graph
     return graphs
 
 
@@ -90,6 +95,7 @@ def _attach(n: int, ends: Array, draws: Array) -> None:
 
 def clustered_graph(n: int) -> Graph:
     """Preferential attachment with closed triangles: about 4 n edges, and large hubs."""
+    check_integer("--vertices", n, least=5)
     random, ends = np.random.default_rng(0), np.empty(8 * (n - 4), np.int32)
     _attach(n, ends, random.random(len(ends)))
     shuffled = random.permutation(n)[ends]  # a real file's numbering says little about its graph
@@ -154,12 +160,21 @@ def repeated(call: Callable[[], object], count: int) -> Callable[[], object]:
     return lambda: [call() for _ in range(count)]
 
 
+def sample_bytes(graph: Graph) -> int:
+    """Of one graph from ``sampling``."""
+    return graph.num_nodes**2 if graph.num_nodes <= _DENSE_UP_TO else 32 * graph.num_edges
+
+
 def sampling(
-    generator: Generator, count: int, steps: int | None = None, device: torch.device = CPU
+    generator: Generator,
+    count: int,
+    steps: int | None = None,
+    device: torch.device = CPU,
+    engine: str = "auto",
 ) -> Callable[[], object]:
     """The public call that suits the graph's size."""
     draw = generator.sample if generator.num_nodes <= _DENSE_UP_TO else generator.sample_pyg
-    return partial(draw, count, seed=0, steps=steps, device=device)
+    return partial(draw, count, seed=0, steps=steps, device=device, engine=engine)
 
 
 def overlap_of(generator: Generator, count: int, steps: int | None = None) -> float:

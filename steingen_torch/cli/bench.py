@@ -96,7 +96,8 @@ def bench(
     results: dict[str, Any] = {"hardware": hardware(settings.device), "tables": {}}
     if not as_json:
         click.echo(", ".join(f"{key}: {value}" for key, value in results["hardware"].items()))
-    for suite in suites or ("overview",):
+    has_engine_options = any(given[name] for name in ("engines", "sizes", "batches"))
+    for suite in suites or ("engines" if has_engine_options else "overview",):
         for title, rows in import_module(f"steingen_torch.benchmarks.{suite}").run(settings):
             results["tables"][title] = rows
             if not as_json:

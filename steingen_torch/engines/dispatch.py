@@ -12,7 +12,7 @@ from steingen_torch.graphs.devices import CPU, with_float64
 from steingen_torch.graphs.edge_lists import EdgeLists
 from steingen_torch.graphs.limits import free_bytes
 
-__all__ = ["ENGINES", "bytes_needed", "resolve_device", "run_chains"]
+__all__ = ["ENGINES", "bytes_needed", "resolve_device", "run_chains", "runs_in_triton"]
 
 ENGINES = ("auto", "torch", "numba", "triton")
 _WARPS_PER_CORE, _CORES_PER_GPU = 64, 32  # as fast as each other, at a guess
@@ -62,11 +62,15 @@ def run_chains(
         return run_dense(rule, chains.to(with_float64(device)), progress).to(device)
     if engine == "torch":
         return run_dense(rule.to(device), chains.to(device), progress)
-    required = engine == "triton"
-    wanted = required or (engine == "auto" and _gpu_wins(rule, chains, device))
-    if wanted and trust.is_trusted(rule, chains, device, required):
+    if runs_in_triton(rule, chains, device, engine):
         return run_dense(rule.to(device), chains.to(device), progress, launch.advance)
     return rule.part("cpu").run(rule, chains.to(CPU), progress).to(device)
+
+
+def runs_in_triton(rule: Rule, chains: Chains, device: torch.device, engine: str = "auto") -> bool:
+    required = engine == "triton"
+    wanted = required or (engine == "auto" and _gpu_wins(rule, chains, device))
+    return wanted and trust.is_trusted(rule, chains, device, required)
 
 
 def _gpu_wins(rule: Rule, chains: Chains, device: torch.device) -> bool:

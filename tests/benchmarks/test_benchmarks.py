@@ -1,6 +1,10 @@
 import json
+from types import SimpleNamespace
 
 import pytest
+
+from steingen_torch.benchmarks.workloads import given_graphs
+from steingen_torch.engines import dispatch
 
 
 @pytest.mark.slow
@@ -46,3 +50,25 @@ def test_a_suite_uses_the_graph_or_refuses_it(steingen):
     output = steingen("bench", "engines", "--graph", "karate", *options)[1]
     (rows,) = json.loads(output)["tables"].values()
     assert {row["n"] for row in rows} == {34}
+
+
+def test_the_options_of_engines_choose_it(steingen):
+    options = ["--quick", "--json", "--engine", "numba", "--device", "cpu"]
+    (rows,) = json.loads(steingen("bench", "--vertices", 9, *options)[1])["tables"].values()
+    assert {row["n"] for row in rows} == {9}
+
+
+def test_graphs_of_one_name_are_all_used(tmp_path):
+    paths = [tmp_path / "graph.txt", tmp_path / "graph.directed.txt"]
+    for path in paths:
+        path.write_text("0 1\n1 2\n")
+    graphs = given_graphs(SimpleNamespace(graphs=list(map(str, paths))))
+    assert [graph.directed for graph in graphs.values()] == [False, True]
+
+
+@pytest.mark.cuda
+def test_the_overview_credits_a_device_only_with_its_own_work(steingen, monkeypatch):
+    monkeypatch.setattr(dispatch, "_gpu_wins", lambda *_: False)
+    ((title, rows),) = json.loads(steingen("bench", "--quick", "--json")[1])["tables"].items()
+    assert {row["graphs_per_s"] for row in rows if "cuda" in row["on"]} == {None}
+    assert "same graphs" not in title
