@@ -42,6 +42,8 @@ class ResampleFeatures(BaseTransform):
             raise SteinGenError("the graph has no features x to resample")
         names = {key: key for store in stores for key in store}
         for store in stores:
+            if not getattr(store.x, "shape", ()):
+                raise SteinGenError("x must be a matrix with a row for each vertex")
             n = store.x.shape[0]
             asked = labelings(self.groups, names, n)
             own = [each for each in asked if not isinstance(each, str) or each in store]

@@ -149,3 +149,67 @@ def test_block_layouts_are_enlarged_and_resampled(layout, random):
     new = sg.resample_features(sg.enlarge(data, 2, seed=0).x, seed=0)
     assert new.layout == layout
     assert torch.equal(new.to_dense(), sg.resample_features(x.repeat(2, 1), seed=0))
+
+
+def test_wide_sums_are_found_among_other_columns(random):
+    words = (random.random((400, 600)) < 0.03) * random.random((400, 600))
+    parts = [words[:, :300], words[:, 300:]]
+    x = np.column_stack([random.random(400), *(part / part.sum(1)[:, None] for part in parts)])
+    new = resample_features(x, seed=0)
+    assert np.allclose(new[:, 1:301].sum(1), 1) and np.allclose(new[:, 301:].sum(1), 1)
+
+
+@pytest.mark.parametrize("gappy_columns", [1, 20])
+def test_blocks_stay_valid_beside_missing_values(gappy_columns, random):
+    gappy = np.where(random.random((300, gappy_columns)) < 0.3, np.nan, 1 + random.random((300, 1)))
+    shares = random.dirichlet([1, 1, 1], 300)
+    shares[:30] = np.nan
+    kinds = np.where(np.isnan(gappy[:, 0]), 2, random.integers(2, size=300))  # 2 is "unknown"
+    x = np.column_stack([np.eye(3)[kinds], random.random((300, 4)) < 0.5, shares, gappy])
+    new = resample_features(x, seed=0)
+    assert (new[:, :3].sum(1) == 1).all() and np.allclose(new[30:, 7:10].sum(1), 1)
+
+
+def test_a_column_still_follows_its_category_beside_many_words(random):
+    kinds = random.integers(3, size=200)
+    x = np.column_stack([kinds + random.random(200), np.eye(3)[kinds]])
+    new = resample_features(np.column_stack([x, random.random((200, 200)) < 0.05]), seed=0)
+    assert np.corrcoef(new[:, 0], new[:, 1:4].argmax(1))[0, 1] > 0.8
+
+
+def test_empty_columns_cost_nothing(random):
+    x = sparse.csr_array(random.random((50, 20)) < 0.2)
+    hashed = sparse.csr_array((x.data, x.indices.astype(np.int64) << 35, x.indptr), (50, 2**40))
+    new, expected = resample_features(hashed, seed=0), resample_features(x, seed=0)
+    assert np.array_equal(new.indices >> 35, expected.indices)
+
+
+def test_rows_that_only_move_do_not_pass_for_new(random):
+    with pytest.warns(sg.SteinGenWarning, match="^40 of 40 rows are unchanged"):
+        resample_features(random.random((40, 9)), np.arange(40) // 2, seed=0)
+    with pytest.warns(sg.SteinGenWarning, match="only changed places"):
+        resample_features(np.column_stack([random.dirichlet([1, 1, 1], 50), np.ones(50)]), seed=0)
+
+
+def test_dense_rows_in_a_sparse_tensor_and_bytes_of_floats(random):
+    x = torch.from_numpy(random.random((50, 20)) < 0.2).float()
+    for given in (x.to_sparse(1), x.to(torch.float8_e5m2)):
+        new = resample_features(given, seed=0)
+        assert (new.dtype, new.layout) == (given.dtype, given.layout)
+        assert torch.equal(new.to_dense().float(), resample_features(x, seed=0))
+
+
+def test_what_cannot_be_overwritten_is_refused():
+    frozen = np.eye(3)
+    frozen.flags.writeable = False
+    for x in (frozen, torch.arange(9.0).expand(3, 9), torch.eye(3).to_sparse()):
+        with pytest.raises(sg.SteinGenError, match="inplace"):
+            resample_features(x, inplace=True)
+
+
+@pytest.mark.parametrize("width", [5, 300])
+def test_the_largest_floats_survive(width, random):
+    x = random.random((40, width))
+    x[:5, 0] = np.finfo(float).max
+    with warnings.catch_warnings(action="error"):
+        assert np.array_equal(np.sort(resample_features(x, seed=0), axis=0), np.sort(x, axis=0))

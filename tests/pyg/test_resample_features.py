@@ -34,7 +34,9 @@ def test_node_types():
     assert not torch.equal(new["author"].x, data["author"].x)
 
 
-@pytest.mark.parametrize(("data", "cause"), [(Data(), "no features"), (graph(), "'label'")])
+@pytest.mark.parametrize(
+    ("data", "cause"), [(Data(), "no features"), (Data(x=[1]), "a matrix"), (graph(), "'label'")]
+)
 def test_refusals(data, cause):
     with pytest.raises(sg.SteinGenError, match=cause):
         ResampleFeatures("label")(data)

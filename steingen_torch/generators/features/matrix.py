@@ -17,7 +17,7 @@ ROWS_AT_ONCE = 1024  # so that a chain stays in the cache, and time grows as the
 
 
 class Entries(NamedTuple):
-    """Those that are not zero. Rows are numbered among the ones that were read."""
+    """Those that are not zero. Rows are numbered among those read, and columns among those used."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -42,27 +42,46 @@ class Matrix:
         check_fits("new features", bytes_of(x), "cpu", "make x sparse, or take it in parts")
         if isinstance(x, Tensor):
             x = x.detach().cpu()
-            x = x.float() if x.dtype in (torch.float16, torch.bfloat16) else x
+            x = x.float() if x.is_floating_point() and x.itemsize < 4 else x
             if self.is_sparse:
+                x = x.to_dense().to_sparse() if x.dense_dim() else x
                 x = (x if x.layout == torch.sparse_csr else x.to_sparse_coo()).to_sparse_csr()
                 parts = (x.values(), x.col_indices(), x.crow_indices())
                 x = sparse.csr_matrix(tuple(part.numpy() for part in parts), shape=x.shape)
-        self.array = x.tocsr() if self.is_sparse else np.asarray(x if x.ndim == 2 else x[:, None])
+        x = x.tocsr() if self.is_sparse else np.asarray(x if x.ndim == 2 else x[:, None])
+        self.array = x
         self.num_rows, self.num_columns = self.array.shape
+        # Hashed features have millions of columns, nearly all of them empty.
+        if self.is_sparse:
+            self.used = np.unique(x.indices[x.data != 0])
+        else:
+            self.used = np.flatnonzero(x.any(0))
+
+    def check_writable(self) -> None:
+        x = self.given
+        if self.is_sparse:
+            raise SteinGenError("inplace needs a dense x")
+        strides = x.stride() if isinstance(x, Tensor) else x.strides
+        repeats = any(size > 1 and not step for size, step in zip(x.shape, strides, strict=True))
+        if self.array.size and (repeats or not self.array.flags.writeable):
+            raise SteinGenError("inplace cannot overwrite a read-only or expanded x")
 
     def read(self, rows: np.ndarray | slice) -> Entries:
         """Sorted by row, and then by column."""
-        part: Any = self.array[rows]
+        part = self.array[rows]
         if self.is_sparse:
             part.sum_duplicates()
             part = part.tocoo()
-            return Entries(part.row, part.col, part.data).at(part.data != 0)
-        cells = np.flatnonzero(part != 0)
-        return Entries(*np.divmod(cells, self.num_columns), part.ravel()[cells])
+            found = Entries(part.row, part.col, part.data).at(part.data != 0)
+        else:
+            cells = np.flatnonzero(part != 0)
+            found = Entries(*np.divmod(cells, self.num_columns), part.ravel()[cells])
+        return found._replace(columns=self.used.searchsorted(found.columns))
 
     def rebuilt(self, pieces: Iterable[tuple[np.ndarray, Entries]], inplace: bool) -> Any:
         """A matrix like the given one, from the new entries of each of some sets of rows."""
         x = self.given
+        pieces = ((rows, new._replace(columns=self.used[new.columns])) for rows, new in pieces)
         if self.is_sparse:
             return self._rebuilt_sparse(pieces)
         array = self.array if inplace else np.empty(self.array.shape, self.array.dtype)

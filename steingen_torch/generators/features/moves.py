@@ -64,7 +64,8 @@ def reordered(
 
     # A unit is ranked by the column in it that varies most.
     unit = np.unique(units, return_inverse=True)[1]
-    by_unit = np.lexsort([-np.where(np.isfinite(table), table, 0).std(0, dtype=float), unit])
+    with np.errstate(over="ignore", invalid="ignore"):
+        by_unit = np.lexsort([-np.where(np.isfinite(table), table, 0).std(0, dtype=float), unit])
     firsts = np.unique(unit[by_unit], return_index=True)[1]
     is_missing = np.logical_or.reduceat(np.isnan(table[:, by_unit]), firsts, axis=1)
     ranks = rankdata(np.where(is_missing, np.inf, table[:, by_unit[firsts]]), axis=0)

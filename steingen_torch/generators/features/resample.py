@@ -17,7 +17,7 @@ from steingen_torch.graphs.groups import crossed, group_numbers, labelings
 __all__ = ["resample_features"]
 
 _SMALL_GROUP = 10  # rows; in a larger one, a row that stays the same is a common one
-_MOST_MARKS = 128
+_MOST_MARKS, _FULLEST_MARKS = 128, 16
 
 
 @ignores_default_device
@@ -45,8 +45,8 @@ def resample_features(
         (True, True)
     """
     matrix, random = Matrix(x), np.random.default_rng(resolve_seed(seed))
-    if check_flag("inplace", inplace) and matrix.is_sparse:
-        raise SteinGenError("inplace needs a dense x")
+    if check_flag("inplace", inplace):
+        matrix.check_writable()
     if isinstance(groups, str):
         raise SteinGenError(f"there is no Data to find {groups!r} in; pass the labels themselves")
     n = matrix.num_rows
@@ -58,21 +58,28 @@ def resample_features(
 def _new_pieces(
     matrix: Matrix, labels: np.ndarray, random: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, Entries]]:
-    if 0 in matrix.array.shape:
+    if len(matrix.used) == 0:
+        yield np.arange(len(labels)), matrix.read(slice(None))
         return
     columns, is_same = survey(matrix), np.zeros(len(labels), bool)
+    sizes = np.bincount(labels)
+    keys = np.random.default_rng(0).integers(2**64, size=len(matrix.used) + 1, dtype=np.uint64)
     for rows, groups in _pieces(labels, random):
         old = matrix.read(rows)
         new = _new_entries(old, groups, columns, random)
-        is_same[rows] = _same_rows(old, new, len(rows))
+        before, after = (_hashes(each, groups, keys) for each in (old, new))
+        # In a small group, a row that only moved to another vertex is no better hidden.
+        is_small = sizes[labels[rows]] < _SMALL_GROUP
+        is_same[rows] = np.where(is_small, np.isin(after, before), after == before)
         yield rows, new
-    sizes, same = np.bincount(labels), np.bincount(labels, is_same).astype(int)
+    same = np.bincount(labels, is_same).astype(int)
+    blocks = np.unique(np.where(columns.is_swapped, ALONE, columns.block)[columns.varies])
     if exposed := same[(sizes < _SMALL_GROUP) | (2 * same > sizes)].sum():
         warn(
             f"{same.sum():,} of {len(labels):,} rows are unchanged, {exposed:,} of them in groups "
             "that are too small or too uniform to hide them"
         )
-    elif not columns.is_swapped.any() and (columns.block == 0).all():
+    elif len(blocks) == 1 and blocks[0] != ALONE:
         warn("the columns have a constant sum and move together, so the rows only changed places")
 
 
@@ -96,7 +103,9 @@ def _new_entries(
     if len(others := np.flatnonzero(~columns.is_swapped)) == 0:
         return new
     table, marked = _table(old, others, len(groups)), np.flatnonzero(columns.is_swapped)
-    marked = marked[: len(marked) * (len(marked) <= _MOST_MARKS)]
+    if len(marked) > _MOST_MARKS:  # the fullest say most, and even a small group can fit a few
+        filled = np.bincount(old.columns, minlength=len(columns.block))[marked]
+        marked = np.sort(marked[np.argsort(-filled, kind="stable")[:_FULLEST_MARKS]])
     old_marks, new_marks = (_table(each, marked, len(groups)) != 0 for each in (old, new))
     units = np.where(columns.block[others] == ALONE, others, columns.block[others])
     for start, stop in pairwise([0, *np.bincount(groups).cumsum()]):
@@ -116,12 +125,8 @@ def _table(entries: Entries, columns: np.ndarray, num_rows: int) -> np.ndarray:
     return table
 
 
-def _same_rows(old: Entries, new: Entries, num_rows: int) -> np.ndarray:
-    from scipy.sparse import csr_matrix
-
-    shape = (num_rows, old.columns.max(initial=0) + 1)
-    before, after = (
-        csr_matrix((np.nan_to_num(values.astype(float), nan=-np.inf), (rows, columns)), shape)
-        for rows, columns, values in (old, new)
-    )
-    return (before != after).getnnz(axis=1) == 0
+def _hashes(entries: Entries, groups: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Of each row, with its group. There is a key for each column, and a last one for the group."""
+    bits, hashes = entries.values.astype(float).view(np.uint64), groups.astype(np.uint64) * keys[-1]
+    np.add.at(hashes, entries.rows, (bits ^ bits >> 32) * keys[entries.columns])
+    return hashes
