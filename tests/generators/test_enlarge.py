@@ -85,13 +85,23 @@ def test_what_cannot_be_copied_is_named():
     assert ["train_idx" in str(each.message) for each in caught] == [True, False]
 
 
+def test_pairs_and_their_labels_are_told_from_vertex_columns():
+    data = KarateClub()[0].update({"h_index": torch.rand(34, 2), "edge_label": torch.ones(34)})
+    data.edge_label_index = data.edge_index[:, :34]
+    with pytest.warns(sg.SteinGenWarning, match="'edge_label_index' is not renumbered"):
+        large = enlarge(data, 2)
+    assert torch.equal(large.h_index, data.h_index[large.origin])
+    assert large.edge_label_index.shape[1] == len(large.edge_label) == 34
+
+
 def test_the_seed_decides():
     first, again, other = (enlarge("karate", 5, seed).edge_index for seed in (1, 1, 2))
     assert torch.equal(first, again) and not torch.equal(first, other)
 
 
 def test_a_graph_without_edges():
-    large = enlarge(Data(x=torch.eye(3)), 2)
+    with pytest.warns(sg.SteinGenWarning, match="no edges"):
+        large = enlarge(Data(x=torch.eye(3)), 2)
     assert (large.num_nodes, large.num_edges) == (6, 0)
 
 

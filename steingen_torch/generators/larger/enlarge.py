@@ -89,7 +89,8 @@ def _check_size(graph: Graph, k: int) -> None:
     needed = _BYTES_PER_EDGE * graph.num_edges + _BYTES_PER_VERTEX * n
     needed += _BYTES_PER_NAME * len(graph.names or ())
     needed += sum(bytes_of(v) for v in graph.attributes.values() if vertex_axis(v, n) is not None)
-    needed += 2 * sum(map(bytes_of, (graph.edge_attributes or {}).values()))
+    if graph.edge_attributes:  # each is held twice, and each arc has the number of its row
+        needed += 2 * sum(map(bytes_of, graph.edge_attributes.values())) + 16 * graph.num_edges
     advice = "ask for fewer, or make the features sparse"
     check_fits(f"{k:,} copies of this graph", k * needed, CPU, advice)
     check_vertices(k * n)
@@ -98,9 +99,15 @@ def _check_size(graph: Graph, k: int) -> None:
 
 def _copied_attributes(graph: Graph, k: int) -> dict[str, Any]:
     copied, pointers = {}, graph.attributes.get(POINTERS, "").splitlines()
+    pairs = {
+        key
+        for key, value in graph.attributes.items()
+        if key.endswith("_index") and getattr(value, "shape", ())[:-1] == (2,)
+    }
     for key, value in graph.attributes.items():
-        is_pairs = key == "face" or (key.endswith("_index") and getattr(value, "ndim", 1) == 2)
-        axis = None if is_pairs else vertex_axis(value, graph.num_nodes)
+        # As edge_label does, a value may go with pairs, and be as long as the vertices by chance.
+        is_foreign = key == "face" or key in pairs or f"{key}_index" in pairs
+        axis = None if is_foreign else vertex_axis(value, graph.num_nodes)
         copied[key] = value if axis is None else repeated(value, k, axis)
         if key in pointers or (axis is None and re.search(r"(index|indices|idx|^face)$", key)):
             warn(f"{key!r} is not renumbered, so it names vertices of the first copy only")
@@ -116,6 +123,8 @@ def _copied_attributes(graph: Graph, k: int) -> dict[str, Any]:
 def _joined_copies(graph: Graph, k: int, random: np.random.Generator) -> np.ndarray:
     """int32 [k E, 2]: row e + c E is copy c of edge e."""
     n, pairs = graph.num_nodes, graph.pairs.numpy()
+    if k > 1 and len(pairs) == 0:
+        warn("the copies cannot be joined: the graph has no edges")
     if k == 1 or len(pairs) == 0:
         return pairs
     contacts, of_ends = np.unique(edge_blocks(graph)[:, None] * n + pairs, return_inverse=True)
