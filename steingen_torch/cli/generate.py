@@ -196,7 +196,7 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     implied = "conserved" if "keep" in options or given["scale"] else None
     is_stored = any(os.path.isfile(Path(path, "manifest.json")) for path in graph)
     given |= {"method": method if was_given("method") else implied, "options": options}
-    given |= {"num_samples": count, "default_samples": 1 if given["scale"] else 1000}
+    given |= {"num_samples": count, "default_samples": len(graph) if given["scale"] else 1000}
     make = DatasetRequest if is_stored else Request
     request = make(paths=graph, reading=reading, progress=not quiet, **given)
     with launched_team() as team:

@@ -41,6 +41,11 @@ def test_it_enlarges_and_then_swaps(tmp_path, steingen):
     assert [graph.degree(v) for v in graph] == [small.degree(v) for v in sample.origin.tolist()]
 
 
+def test_each_graph_gets_a_sample_by_default(tmp_path, steingen):
+    assert steingen("generate", "karate", "lesmis", "--scale=2", "--out", tmp_path)[0] == 0
+    assert [sample.num_nodes for sample in sg.SteinGenDataset(tmp_path)] == [68, 154]
+
+
 def test_only_what_an_older_reader_would_misread_says_version_3(club, tmp_path, steingen):
     for name, graph in [("plain", club), ("compact", sg.enlarge(club, 2, seed=0))]:
         sg.SteinGenDataset(tmp_path / name, sg.ConservedSteinGen(graph, keep="degrees"), 1, steps=9)
