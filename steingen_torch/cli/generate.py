@@ -68,7 +68,9 @@ def _tolerance(_: click.Context, __: click.Parameter, text: str | None) -> float
 @click.command(cls=_Command)
 @click.argument("graph", nargs=-1)
 @path_option("--out", required=True, metavar="DIR", help="The dataset's folder.")
-@count_option("--samples", help="How many graphs.  [default: as stored, or 1000; 1 with --scale]")
+@count_option(
+    "--samples", help="How many graphs.  [default: as stored, or 1000; 1 a graph with --scale]"
+)
 @click.option("--seed", type=int, help="[default: as stored, or random]")
 @click.option(
     "--method",

@@ -28,7 +28,8 @@ def resample_features(
 
     In 0/1 and sparse columns, each row keeps its number of entries, and each group its column
     totals. Other columns keep their values in each group and, roughly, their correlations.
-    One-hot blocks, and columns with a constant sum, stay valid.
+    One-hot blocks, and columns with a constant sum, stay valid; so normalised words keep each
+    row's sum and each column's count. A column that is mostly zero counts as sparse.
 
     Args:
         x: A torch, NumPy or SciPy matrix, dense or sparse, with a row for each vertex.
