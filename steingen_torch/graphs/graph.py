@@ -9,6 +9,7 @@ import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.graphs.convert.columns import attribute_column
+from steingen_torch.graphs.convert.names import NOTES
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists
 from steingen_torch.graphs.limits import check_edges, check_fits, check_vertices
 
@@ -80,7 +81,10 @@ class Graph:
             is_list = isinstance(value, list | tuple)
             return (len(value),) if is_list else tuple(getattr(value, "shape", ())[:1])
 
-        return {key: x for key, x in self.attributes.items() if rows(x) == (self.num_nodes,)}
+        # A lone vertex, such as methane's, leaves y to the graph, as the rest of its dataset does.
+        others = NOTES | ({"y"} if self.num_nodes == 1 else set())
+        columns = {key: x for key, x in self.attributes.items() if key not in others}
+        return {key: x for key, x in columns.items() if rows(x) == (self.num_nodes,)}
 
     def values_at(self, origins: torch.Tensor | None) -> dict[str, Any]:
         """The attributes of some arcs, given the arc of this graph that each was."""

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from steingen_torch.errors import SteinGenError, suggestion
+from steingen_torch.errors import SteinGenError, suggestion, warn
 from steingen_torch.graphs.convert.names import SIDES, vertex_key
+from steingen_torch.graphs.graph import take
 
 __all__ = [
     "EDGES",
@@ -17,6 +18,7 @@ __all__ = [
     "crossed",
     "declared_groups",
     "group_numbers",
+    "in_vertex_order",
     "is_missing",
     "labelings",
 ]
@@ -88,8 +90,31 @@ def group_numbers(labels: Any, count: int, rows: bool = False, of: Labelled = VE
         ) from None
 
 
+def in_vertex_order(values: Any, names: list[Any] | None) -> Any:
+    """A dict, or a pandas column or table, whose keys name the vertices. Anything else stays."""
+    keys = values.index if hasattr(values, "iloc") else values
+    if not names or not (hasattr(values, "iloc") or isinstance(values, Mapping)):
+        return values
+    places = {str(key): at for at, key in enumerate(keys)}
+    if len(places) < len(keys) or any(str(name) not in places for name in names):
+        return values
+    order = [places[str(name)] for name in names]
+    if isinstance(values, Mapping):
+        return take(list(values.values()), np.array(order))
+    if set(keys) != set(range(len(keys))):
+        return values.iloc[order]
+    # pandas numbers rows unasked, so 0 to n - 1 need not mean the vertices of those names.
+    if order != sorted(order):
+        warn("took the rows of a pandas object in order, and not by its index; a dict goes by name")
+    return values
+
+
 def labelings(
-    groups: Any, attributes: Mapping[str, Any], count: int, of: Labelled = VERTICES
+    groups: Any,
+    attributes: Mapping[str, Any],
+    count: int,
+    of: Labelled = VERTICES,
+    names: list[Any] | None = None,
 ) -> list[Any]:
     """``groups`` as a list of labelings. It is labels, an attribute, or several of either."""
 
@@ -108,13 +133,15 @@ def labelings(
 
     def is_labeling(item: Any) -> bool:
         if isinstance(item, str):
-            names = (each for each in groups if isinstance(each, str))
-            return item in attributes or (len(groups) != count and any(map(key_of, names)))
+            keys = (each for each in groups if isinstance(each, str))
+            return item in attributes or (len(groups) != count and any(map(key_of, keys)))
         return (isinstance(item, list) or getattr(item, "ndim", 0) > 0) and len(item) == count
 
-    if isinstance(groups, list | tuple) and all(map(is_labeling, groups)):
-        return [each for item in groups for each in labelings(item, attributes, count, of)]
-    return [groups]
+    is_list = isinstance(groups, list | tuple)
+    items = [in_vertex_order(item, names) for item in (groups if is_list else [groups])]
+    if is_list and all(map(is_labeling, items)):
+        return [each for item in items for each in labelings(item, attributes, count, of)]
+    return [groups] if is_list else items
 
 
 def declared_groups(attributes: Mapping[str, Any], num_nodes: int) -> dict[str, Tensor]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.graphs.convert.columns import columns_of
+from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.graphs.convert.outputs import as_list
 from steingen_torch.graphs.graph import moved
 from steingen_torch.io.entries import Entries, FormatError, declared_vertices
@@ -27,6 +28,8 @@ def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> 
         names, columns = _from_file(os.fspath(vertices), encoding, entries)
     elif is_frame(vertices):
         names, columns = _from_frame(vertices, entries)
+    elif is_instance(vertices, "pandas", "Series") and _is_indexed_by_name(vertices, entries):
+        names, columns = _from_frame(vertices.to_frame(vertices.name or "group"), entries)
     elif isinstance(vertices, Mapping):
         names, columns = _from_dict(vertices, entries)
     else:
@@ -43,6 +46,12 @@ def apply_vertex_list(entries: Entries, vertices: Any, encoding: str | None) -> 
     entries.sources, entries.targets = positions[entries.sources], positions[entries.targets]
     entries.num_nodes, entries.names = len(names), names
     entries.attributes |= columns
+
+
+def _is_indexed_by_name(series: Any, entries: Entries) -> bool:
+    """Otherwise its values are the names."""
+    own = set(map(str, entries.names or ()))
+    return own <= set(map(str, series.index)) and not own <= set(map(str, series))
 
 
 def _is_just_numbered(entries: Entries) -> bool:

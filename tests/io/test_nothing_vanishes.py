@@ -1,15 +1,18 @@
 """Values that a graph's container holds beside its edges come along, or get a warning."""
 
 import json
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 import torch
-from torch_geometric.data import Batch
+from torch_geometric.data import Batch, Data, HeteroData
 
 import steingen_torch as sg
+from steingen_torch.graphs.measures.geometry import places_of
+from steingen_torch.io.inputs import as_graph
 from steingen_torch.storage.export.files import export
 from tests.io.test_inputs import MATRIX, UPPER, expected, loaded
 from tests.io.test_weights import path_with, strict, weights_of
@@ -41,6 +44,7 @@ def packed(request, tmp_path):
     ("vertices", "key"),
     [
         ({"c": 3, "a": 1, "b": 2}, "group"),
+        (pd.Series({"c": 3, "a": 1, "b": 2}, name="age"), "age"),
         ({"c": {"age": 3}, "a": {"age": 1}, "b": {"age": 2}}, "age"),
         ({"age": np.array([3, 1, 2]), "id": list("cab")}, "age"),
     ],
@@ -65,17 +69,31 @@ def test_graph_level_values_come_along(packed):
 
 def test_graph_level_values_that_a_batch_cannot_hold_get_a_warning(packed):
     first, second = nx.cycle_graph(6), nx.path_graph(6)
-    first.graph.update(name="ring", index=4)
+    first.graph.update(town="Ely", index=4, code=1)
+    second.graph.update(code="one")
     with pytest.warns(sg.SteinGenWarning) as caught:
         samples = sg.ConservedSteinGen([packed(first), packed(second)]).sample_pyg(2, steps=0)
     said = " ".join(str(each.message) for each in caught)
-    assert "own 'index'" in said and "'name', which only some" in said
+    assert "own 'index'" in said and "'town'" in said and "'code'" in said
     assert Batch.from_data_list(samples).num_graphs == 2
+
+
+def test_a_graphs_own_list_is_not_dealt_to_its_vertices():
+    graph = nx.cycle_graph(3)
+    graph.graph["years"] = [2001, 2002, 2003]
+    with pytest.warns(sg.SteinGenWarning, match="'years', which would pass for a column"):
+        assert sg.to_networkx(graph)[0].nodes[0] == {}
+
+
+@strict
+def test_a_graph_with_a_title_is_batched_with_one_without():
+    samples = sg.to_pyg(nx.petersen_graph()) + sg.to_pyg(nx.cycle_graph(5))
+    assert Batch.from_data_list(samples).num_nodes == 15
 
 
 def test_a_dataset_made_without_graph_level_values_is_extended(tmp_path):
     sg.SteinGenDataset(tmp_path, sg.ConservedSteinGen(graph := nx.cycle_graph(6)), 1, steps=0)
-    graph.name = "ring"
+    graph.graph["town"] = "Ely"
     assert len(sg.SteinGenDataset(tmp_path, sg.ConservedSteinGen(graph), 2)) == 2
 
 
@@ -145,12 +163,12 @@ def test_ids_stay_where_labels_name_the_vertices(read):
 @strict
 def test_a_graphml_export_returns_its_names_beside_unique_labels(tmp_path):
     graph = nx.path_graph(list("abc"))
-    graph.name = "a path"
+    graph.graph["town"] = "Ely"
     nx.set_node_attributes(graph, {"a": 7, "b": 5, "c": 6}, "label")
     dataset = sg.SteinGenDataset(tmp_path / "set", sg.ConservedSteinGen(graph), 1, steps=0)
     export(dataset._samples, "graphml", tmp_path / "out")
     data = sg.read_graph(next((tmp_path / "out").iterdir()))
-    assert (data.vertex_names, data.label.tolist(), data.name) == (list("abc"), [7, 5, 6], "a path")
+    assert (data.vertex_names, data.label.tolist(), data.town) == (list("abc"), [7, 5, 6], "Ely")
 
 
 @strict
@@ -159,3 +177,62 @@ def test_accountants_negatives(read):
     assert data.edge_weight.tolist() == [-12.5, 3.25, -1200]
     data = read("source,target,gain,cell\na,b,(2),(1)\nb,c,4,(2)\n", directed=True)
     assert data.gain.tolist() == [-2, 4] and data.cell == ["(1)", "(2)"]
+
+
+@strict
+@pytest.mark.parametrize("weights", [["1,200", "1,234.5"], [Decimal(1200), Decimal("1234.5")]])
+def test_weights_that_pandas_holds_as_objects(weights):
+    table = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"], "weight": weights})
+    assert sg.read_graph(table, directed=True).edge_weight.tolist() == [1200, 1234.5]
+
+
+def test_a_tiny_weight_is_not_zero(read):
+    data = read("source,target,p\na,b,1e-60\nb,c,0.5\n", directed=True)
+    assert data.edge_weight.tolist() == [1e-60, 0.5]
+
+
+@pytest.mark.parametrize("text", ["1 2 5 1700000001\n2 3 7 1700000002\n", "a b $5\nb c $7\n"])
+def test_a_column_without_a_title_gets_a_warning(text, read):
+    with pytest.warns(sg.SteinGenWarning, match="left out column [34]"):
+        read(text, weights=True)
+
+
+def test_samples_return_to_their_types(tmp_path, recwarn):
+    data = HeteroData(user={"num_nodes": 2}, item={"num_nodes": 3})
+    data["user", "buys", "item"].edge_index = torch.tensor([[0, 0, 1], [0, 1, 2]])
+    generator = sg.ConservedSteinGen(data.to_homogeneous())
+    assert generator.sample_pyg(1, steps=0)[0].to_heterogeneous().metadata() == data.metadata()
+    dataset = sg.SteinGenDataset(tmp_path / "set", generator, 1, steps=0)
+    for kind in ("graphml", "csv", "pyg"):
+        export(dataset._samples, kind, tmp_path / kind)
+    assert not any("_names" in str(each.message) for each in recwarn)
+
+
+def test_the_label_of_a_graph_with_one_vertex():
+    methane = Data(edge_index=torch.zeros(2, 0).long(), num_nodes=1, y=torch.tensor([3]))
+    assert sg.to_networkx(methane)[0].graph == {"y": 3}
+
+
+def test_pandas_rows_go_to_the_vertices_that_their_index_names():
+    graph = nx.relabel_nodes(nx.gnm_random_graph(12, 30, seed=1), "v{}".format)
+    table = pd.DataFrame(np.random.default_rng(0).random((12, 2)), index=list(graph))
+    tables, data = (table, table.sort_values(0)), sg.to_pyg(graph)[0]
+    first, second = (places_of(as_graph(graph), each).points.tolist() for each in tables)
+    assert first == second == table.to_numpy().tolist()
+    results = []
+    for groups in (table[1].to_numpy() > 0.5, tables[1][1] > 0.5, dict(tables[1][1] > 0.5)):
+        torch.manual_seed(0)
+        results.append(sg.RewireEdges(0.5, groups=groups)(data).edge_index.tolist())
+    assert results[0] == results[1] == results[2] != data.edge_index.tolist()
+    with pytest.warns(sg.SteinGenWarning, match="not by its index"):
+        places_of(as_graph(nx.path_graph([2, 0, 1])), pd.Series([1.0, 2, 3]))
+
+
+def test_names_that_edges_and_vertices_share():
+    edge_index = torch.tensor([*nx.DiGraph(nx.path_graph(21)).edges]).T
+    data = Data(edge_index=edge_index, num_nodes=21, z=edge_index.sum(0), edge_id=edge_index.sum(0))
+    (sample,) = sg.ConservedSteinGen(data, keep="degrees").sample_pyg(1, seed=0)
+    assert torch.equal(sample.z, sample.edge_id) and not torch.equal(sample.z, data.z)
+    for key, column in {"weight": torch.arange(40), "train_mask": data.z > 9}.items():
+        with pytest.warns(sg.SteinGenWarning, match=key):
+            sg.ConservedSteinGen(Data(edge_index=edge_index, num_nodes=40, **{key: column}))

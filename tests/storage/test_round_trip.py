@@ -247,6 +247,7 @@ def test_tu_holds_graph_labels(labels, expected, steingen):
     ("graphs", "kind", "status", "message"),
     [
         ([path_data(y=5), path_data(y=7)], "tu", 0, "renumbers"),
+        (path_data(y=torch.tensor([0, 1, 0])), "tu", 0, "append the vertex labels"),
         ([path_data(x=torch.ones(3, 2)), path_data()], "tu", 0, "cannot hold 'x'"),
         ([path_data(x=torch.ones(3, k)) for k in (1, 2)], "pyg", 2, "cannot collate"),
         (nx.Graph([(0, 1, {"jaccard_index": 0.5})]), "pyg", 0, "offsets to jaccard_index"),

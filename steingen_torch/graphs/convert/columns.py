@@ -8,6 +8,7 @@ import torch
 __all__ = ["attribute_column", "columns_of", "edge_column", "narrowed", "widened"]
 
 _LARGE = 1e6  # from here on, float32 is off by hundredths, and soon by whole seconds or units
+_SMALL = np.finfo(np.float32).tiny  # p-values go far below it
 
 
 def columns_of(records: list[dict[Any, Any]]) -> dict[str, list[Any]]:
@@ -51,18 +52,19 @@ def narrowed(column: np.ndarray, is_model_input: bool = False) -> np.ndarray:
     """As float32, unless that changes a large number, or one that was written with more digits.
 
     So 0.1 and 1 / 3 are narrowed, but no time stamp, and no latitude such as 51.5073219. Weights
-    and rows of features go into models, so only large numbers keep those wide.
+    and rows of features go into models, so only large numbers, or a weight that would become 0,
+    keep those wide.
     """
     with np.errstate(over="ignore"):
         rounded = column.astype(np.float32)
     changed = np.abs(column[np.isfinite(column) & (rounded != column)])
-    if (changed >= _LARGE).any():
+    if (changed >= _LARGE).any() or (column.ndim == 1 and (changed < _SMALL).any()):
         return column
     if is_model_input or column.ndim > 1:
         return rounded
     is_written = (_to_digits(changed, 13) == changed).all()
     is_longer = is_written and (_to_digits(changed, 7) != changed).any()
-    return column if is_longer or (changed < np.finfo(np.float32).tiny).any() else rounded
+    return column if is_longer else rounded
 
 
 def widened(column: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from torch import Tensor
+
 from steingen_torch.errors import warn
 from steingen_torch.graphs.convert.columns import attribute_column
 from steingen_torch.graphs.convert.names import OFFSET_NAME, graph_key, renamed
@@ -31,22 +33,32 @@ def with_graph_values(graph: Graph, values: dict[Any, Any]) -> Converted:
     for name, value in values.items():
         if value is None or (isinstance(value, dict | str) and not value):
             continue  # as networkx's readers leave in node_default
-        is_plain = isinstance(value, str | list | tuple | numbers.Real) or hasattr(value, "shape")
-        if isinstance(name, str) and is_plain and not OFFSET_NAME.search(name):
-            kept[name] = attribute_column([value]) if isinstance(value, numbers.Real) else value
-        else:
+        if name == "name" and isinstance(value, str):
+            continue  # a title, which networkx gives to only some graphs of a batch
+        shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", None)
+        is_plain = isinstance(value, str | numbers.Real) or shape is not None
+        if not isinstance(name, str) or not is_plain or OFFSET_NAME.search(name):
             changes.append(f"left out the graph's own {name!r}, which PyG cannot batch")
+        elif shape and {graph.num_nodes, int(graph.edge_lists().arc_counts)} - {1} & {*shape[:2]}:
+            changes.append(f"left out the graph's own {name!r}, which would pass for a column")
+        else:
+            kept[name] = attribute_column([value]) if isinstance(value, numbers.Real) else value
     columns = {*graph.attributes, *(graph.edge_attributes or ())}
     kept = renamed(kept, lambda name: graph_key(name, columns), columns)
     return replace(graph, attributes=graph.attributes | kept), changes
 
 
 def with_common_values(graphs: list[Graph]) -> list[Graph]:
-    """Without the graph-level values that only some have, or their samples could not be batched."""
+    """Without the graph-level values that not all have alike, or no batch could hold them."""
+
+    def form(graph: Graph, key: str) -> Any:
+        value = graph.attributes.get(key)
+        return value.shape[1:] if isinstance(value, Tensor) else value is None
+
     own = {key for g in graphs for key in g.attributes.keys() - g.vertex_attributes.keys()}
-    odd = sorted(key for key in own if not all(key in g.attributes for g in graphs))
+    odd = sorted(key for key in own if len({form(graph, key) for graph in graphs}) > 1)
     if not odd:
         return graphs
-    warn(f"left out {', '.join(map(repr, odd))}, which only some of the graphs have")
+    warn(f"left out {', '.join(map(repr, odd))}, which only some of the graphs have in one form")
     kept = ({k: value for k, value in g.attributes.items() if k not in odd} for g in graphs)
     return [replace(g, attributes=values) for g, values in zip(graphs, kept, strict=True)]

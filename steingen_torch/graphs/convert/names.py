@@ -7,12 +7,14 @@ from typing import Any
 __all__ = [
     "DIRECTED",
     "EDGE_NAME",
+    "NOTES",
     "OFFSET_NAME",
     "POINTERS",
     "RECORD",
     "RESERVED",
     "SIDES",
     "STRUCTURE",
+    "TYPE_NAMES",
     "WEIGHT",
     "edge_key",
     "graph_key",
@@ -28,6 +30,11 @@ STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
 RESERVED = STRUCTURE | {"batch", "ptr", "face", "edge_attr", WEIGHT, DIRECTED}
 RECORD = "_column_roles"  # on a Data: "vertex" or "edge", by the key of each column
 POINTERS = "_pointers"  # on a Graph: the keys, one a line, that its Data had for vertex numbers
+TYPE_NAMES = (
+    "_node_type_names",
+    "_edge_type_names",
+)  # to_homogeneous() leaves these for its inverse
+NOTES = {POINTERS, *TYPE_NAMES}  # among a Graph's attributes, but no values of the user's
 
 EDGE_NAME = re.compile(r"(?<![a-z])(edge|bonds?(?![a-z]))|[a-z]Edge|^(weight|e_id)$")
 OFFSET_NAME = re.compile("index|batch")  # PyG adds offsets to these in a batch

@@ -13,6 +13,7 @@ from steingen_torch.graphs.convert.columns import narrowed, widened
 from steingen_torch.graphs.convert.names import (
     DIRECTED,
     EDGE_NAME,
+    NOTES,
     OFFSET_NAME,
     POINTERS,
     RECORD,
@@ -160,7 +161,7 @@ def pyg_graph(graph: Graph) -> "Data":
 def _graph_values(graph: Graph) -> dict[str, Any]:
     """Those that networkx's writers can hold: texts and single numbers."""
     values = {}
-    for key in sorted(graph.attributes.keys() - graph.vertex_attributes.keys() - {POINTERS}):
+    for key in sorted(graph.attributes.keys() - graph.vertex_attributes.keys() - NOTES):
         value = graph.attributes[key]
         if getattr(value, "shape", None) in ((), (1,)):
             (value,) = as_list(value.reshape(1))

@@ -6,7 +6,14 @@ from typing import Any
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.graphs.convert.names import DIRECTED, OFFSET_NAME, POINTERS, RECORD, STRUCTURE
+from steingen_torch.graphs.convert.names import (
+    DIRECTED,
+    OFFSET_NAME,
+    POINTERS,
+    RECORD,
+    STRUCTURE,
+    TYPE_NAMES,
+)
 from steingen_torch.graphs.convert.roles import edge_axes
 from steingen_torch.graphs.graph import Converted, dropping, from_arcs
 from steingen_torch.graphs.pairs import check_one_numbering, plain_tensor
@@ -39,6 +46,7 @@ def from_pyg(data: Any, keep: bool) -> Converted:
     if names is not None and len(names) != num_nodes:
         raise SteinGenError(f"there are {len(names)} vertex_names for {num_nodes} vertices")
     attributes = {key: data[key] for key in keys if key not in axes}
+    attributes |= {key: getattr(data, key) for key in TYPE_NAMES if hasattr(data, key)}
     if pointers := [key for key in keys if _holds_vertex_numbers(data, key, key in of_edges)]:
         attributes[POINTERS] = "\n".join(pointers)
     return replace(graph, names=names, attributes=attributes), changes

@@ -20,9 +20,9 @@ from steingen_torch.graphs.pairs import plain_tensor
 __all__ = ["batch_slices", "edge_axes", "is_per_graph", "joined"]
 
 _NEVER_OF_EDGES = re.compile(
-    r"x|z|pos|face|n_id|input_id|batch|ptr|edge_index|adj(_t)?|vertex_names|num_sampled_\w+"
+    r"x|pos|face|n_id|input_id|batch|ptr|edge_index|adj(_t)?|vertex_names|num_sampled_\w+"
 )
-_VERTEX_NAME = re.compile(r"(^|_)(nodes?|vertex|atoms?|mask|bipartite)(_|$)")
+_VERTEX_NAME = re.compile(r"(^|_)(nodes?|vertex|atoms?|mask|bipartite)(_|$)|^z$")
 _BY_CHANCE = 32  # up to so many arcs, another value may well have as many entries
 _ADVICE = "to settle it, start its name with edge_ or node_, or pass edge_attrs= to SteinGenAugment"
 
@@ -98,7 +98,11 @@ def _is_mirrored(data: Any, key: str, axis: int) -> bool | None:
 def _guess(data: Any, key: str, axis: int, arcs: int) -> bool:
     """For a value that has an entry for each arc, but whose name does not mention edges."""
     fits_vertices, num_graphs = arcs == data.num_nodes, getattr(data, "num_graphs", 1)
-    if arcs in (0, num_graphs) or (fits_vertices and _VERTEX_NAME.search(key)):
+    if arcs in (0, num_graphs):
+        return False
+    if fits_vertices and _VERTEX_NAME.search(key):
+        if arcs > _BY_CHANCE and not key.startswith("node_") and _is_mirrored(data, key, axis):
+            warn(f"left {key} as it is, though each edge's two arcs agree in it; {_ADVICE}")
         return False
     slices = batch_slices(data)
     if num_graphs > 1 and key in slices and isinstance(data[key], Tensor):
@@ -134,4 +138,7 @@ def edge_axes(data: Any, named: Sequence[str] | None = None) -> dict[str, int | 
             EDGE_NAME.search(key) or (axis is not None and _guess(data, key, axis, arcs))
         ):
             axes[key] = axis
+            fits_vertices = key == "weight" and axis is not None and 0 < arcs == data.num_nodes
+            if fits_vertices and not _is_mirrored(data, key, 0):
+                warn(f"took weight for an edge attribute, though it fits the vertices; {_ADVICE}")
     return axes

@@ -11,6 +11,7 @@ from torch import Tensor
 from steingen_torch.errors import SteinGenError, suggestion
 from steingen_torch.graphs.convert.names import vertex_key
 from steingen_torch.graphs.graph import Graph, for_each_graph
+from steingen_torch.graphs.groups import in_vertex_order
 
 __all__ = ["Places", "checked_positions", "default_names", "places_of", "places_of_all"]
 
@@ -98,7 +99,7 @@ def places_of(graph: Graph, positions: Any) -> Places:
     """``positions`` is an array or a table, or it names vertex attributes."""
     names = _column_names(positions)
     if names is None:
-        points = _numbers(graph, positions, "positions")
+        points = _numbers(graph, in_vertex_order(positions, graph.names), "positions")
         names = [str(name) for name in getattr(positions, "columns", ())]
     else:
         names = default_names(graph) or names if names == ["pos"] else names

@@ -73,6 +73,10 @@ def parse_edge_list(rows: Rows, options: ReadOptions) -> list[Entries]:
     if options.weights:
         titles = {at: name for at, name in enumerate(header or ()) if name and at not in taken}
         entries.edge_attributes = typed_columns(rows, titles)
+        later = range(max(source, target) + 1, len(header) if header else rows.usual_width())
+        untitled = [at + 1 for at in later if at not in {*taken, *titles} and any(rows.column(at))]
+        if untitled and options.columns is None:
+            rows.doubts.append(f"left out column {untitled[0]} (a header would keep it)")
     return _split_samples(entries, rows.column(0)) if is_exported and rows.fields else [entries]
 
 

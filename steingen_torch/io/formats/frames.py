@@ -8,7 +8,8 @@ from steingen_torch.graphs.convert.matrices import matrix_entries
 from steingen_torch.graphs.convert.objects import is_instance
 from steingen_torch.io.entries import Entries, FormatError, ReadOptions, two_mode
 from steingen_torch.io.formats.arrays import entries_of
-from steingen_torch.io.parsing.headers import choose_columns, named_ends
+from steingen_torch.io.parsing.cells import number_column
+from steingen_torch.io.parsing.headers import choose_columns, is_weight_title, named_ends
 from steingen_torch.io.parsing.records import number_names
 from steingen_torch.io.parsing.rows import Rows
 
@@ -105,6 +106,14 @@ def _matrix(frame: Any, is_two_mode: bool) -> Entries:
     return entries
 
 
+def _written_weights(column: Any, head: Rows, options: ReadOptions) -> np.ndarray | None:
+    """pandas leaves 1,200 as text, and a database's decimals as objects. Other text stays text."""
+    if not (options.columns or is_weight_title(str(column.name))):
+        return None
+    numbers = np.array(number_column([str(value).strip() for value in column], head))
+    return None if np.isnan(numbers).all() else numbers
+
+
 def _edge_table(frame: Any, options: ReadOptions) -> Entries:
     header = list(map(str, frame.columns))
     if len(header) < 2 or len(set(header)) < len(header):
@@ -132,6 +141,9 @@ def _edge_table(frame: Any, options: ReadOptions) -> Entries:
         column = frame.iloc[:, at].infer_objects()
         if at == weight and column.dtype.kind in "biuf":
             entries.weights = column.to_numpy(np.float64, na_value=np.nan)
+        elif at == weight and (read := _written_weights(column, head, options)) is not None:
+            entries.weights = read
+            entries.doubts += head.doubts
         elif at not in (source, target):
             entries.edge_attributes[title] = frame_column(column)
     return entries

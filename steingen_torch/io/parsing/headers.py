@@ -8,7 +8,15 @@ from steingen_torch.errors import suggestion
 from steingen_torch.io.entries import FormatError, number, whole_number
 from steingen_torch.io.parsing.rows import Rows, split_line
 
-__all__ = ["choose_columns", "drop_titles", "name_shape", "named_ends", "plain_word", "take_header"]
+__all__ = [
+    "choose_columns",
+    "drop_titles",
+    "is_weight_title",
+    "name_shape",
+    "named_ends",
+    "plain_word",
+    "take_header",
+]
 
 _NOUN = "(node|vertex|id|name|label|nodeid|user|protein|gene)?"
 _SOURCE = re.compile(f"{_NOUN}(source|from|src|sender|ego|origin|start|parent|citing){_NOUN}")
@@ -37,6 +45,10 @@ _SETTLE = "set `header` to true or false (--header or --no-header)"
 
 def plain_word(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
+
+
+def is_weight_title(title: str) -> bool:
+    return plain_word(title) in _WEIGHTS
 
 
 def named_ends(row: Sequence[str]) -> tuple[int, int] | None:

@@ -130,7 +130,8 @@ def labelings_in(store: Any, groups: Any, count: int, of: Labelled = VERTICES) -
             f"this function has no Data to find {groups!r} in; pass the labels themselves"
         )
     values = {} if groups is None else {key: store[key] for key in store.keys()}  # noqa: SIM118
-    return [joined(store, labels) for labels in labelings(groups, values, count, of)]
+    names = values.get("vertex_names") if of is VERTICES and "ptr" not in store else None
+    return [joined(store, labels) for labels in labelings(groups, values, count, of, names)]
 
 
 def kinds_in(store: Any, edge_groups: Any, arcs: int) -> list[Tensor]:

@@ -10,6 +10,7 @@ import torch
 
 from steingen_torch.errors import SteinGenError, warn
 from steingen_torch.generators.core.sampler import progress_bar
+from steingen_torch.graphs.convert.names import NOTES
 from steingen_torch.graphs.convert.outputs import plain_name
 from steingen_torch.graphs.convert.symmetry import uneven_attributes
 from steingen_torch.graphs.edge_lists import EdgeLists
@@ -89,8 +90,7 @@ class Content:
         def kept(holds: Holds, each: list[dict[str, Any]]) -> list[dict[str, Any]]:
             keys = dict.fromkeys(key for values in each for key in values)
             unfit = [key for key in keys if not holds(key, [values.get(key) for values in each])]
-            has_title = any(isinstance(own.get("name"), str) for own in each)  # which is no data
-            lost.extend(repr(key) for key in unfit if not (key == "name" and has_title))
+            lost.extend(repr(key) for key in unfit if key not in NOTES)
             return [{k: own[k] for k in keys if k in own and k not in unfit} for own in each]
 
         lost = ["the vertex names"] if not names and self.has_names else []

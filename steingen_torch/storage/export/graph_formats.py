@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steingen_torch.errors import SteinGenError
+from steingen_torch.graphs.convert.names import NOTES
 from steingen_torch.graphs.convert.outputs import as_list, networkx_graphs, plain_name
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.limits import check_fits
@@ -103,7 +104,7 @@ def write_graphml(content: Content, path: Path) -> Content:
         """A value for each vertex, or one for the graph."""
         each = zip(columns, content.sources, strict=True)
         sized = (len(c) in (1, source.num_nodes) for c, source in each if c is not None)
-        return are_scalars(key, columns) and all(sized)
+        return key not in NOTES and are_scalars(key, columns) and all(sized)
 
     content = content.with_text_names().listing_edges_once().changing(_for_graphml)
     content = content.keeping(holds, are_scalars)

@@ -108,6 +108,8 @@ def write_tu(content: Content, path: Path) -> None:
     content = content.keeping(lambda key, _: key in parts, _are_alike, names=False)
     if len(keys := list(content.sources[0].edge_attributes or {})) > 1:
         warn(f"this format joins the edge attributes in one matrix, in the order {', '.join(keys)}")
+    if parts.get("y") == "node_labels":
+        warn("TUDataset will append the vertex labels y to x, one-hot; pyg keeps them apart")
     _warn_of_rounding(content)
     (path / "raw").mkdir(parents=True)
 
