@@ -107,6 +107,20 @@ def test_long_rows_and_lists_and_fetching_ahead(options, monkeypatch):
         assert torch.equal(run_chains(rule, chains, CPU).pairs, expected.pairs)
 
 
+def test_long_rows_count_triangles_as_lists_do(monkeypatch):
+    graph, core = nx.empty_graph(1100), nx.gnp_random_graph(110, 0.4, 0)
+    graph.add_edges_from((10 * u + 9, 10 * v + 9) for u, v in core.edges)  # in every word of a row
+    rule, chains = task([1100], "plain", 3000, [graph])
+    expected = run_chains(rule, chains := chains[:1], CPU)
+    sample = nx.Graph(expected[2:].pairs.tolist())
+    assert sum(nx.triangles(sample).values()) == sum(nx.triangles(core).values())
+    assert nx.number_of_edges(nx.difference(sample, graph.subgraph(sample))) > 50
+    monkeypatch.setattr(cpu, "_ROW_WORDS", 1)
+    for words in (3, 0):  # rows for the hubs, and for none
+        monkeypatch.setattr(cpu, "_ROW_WORDS_PER_SLOT", words)
+        assert torch.equal(run_chains(rule, chains, CPU).pairs, expected.pairs)
+
+
 def test_a_chain_that_cannot_settle_says_so(monkeypatch):
     monkeypatch.setattr(definition, "SETTLING_SWEEPS", 0)
     monkeypatch.setattr(cpu, "SETTLING_SWEEPS", 0)
