@@ -219,7 +219,7 @@ def path_with(**values):
             {"keep": "lengths", "positions": "lat,lon,height"},
             "'lat' and 'lon' alone",
         ),
-        (path_with(), {"keep": "strengths"}, "one number for each edge"),
+        (path_with(), {"keep": "strengths"}, "one real number for each edge"),
         (nx.Graph([("a", "b", {"weight": 2}), ("b", "c")]), {"keep": "strengths"}, "'b' and 'c'"),
         (
             path_with(edge_weight=torch.tensor([1, 1, math.nan, math.nan])),
