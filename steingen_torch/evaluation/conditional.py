@@ -15,10 +15,10 @@ from steingen_torch.errors import SteinGenError, check_choice, check_integer, wa
 from steingen_torch.evaluation.display.tables import in_words, label
 from steingen_torch.evaluation.measures.summaries import HOMOPHILY, Summarised, summaries_for
 from steingen_torch.evaluation.nulls.chain import NullChain
-from steingen_torch.evaluation.nulls.mixing import diagnose, varies
+from steingen_torch.evaluation.nulls.mixing import diagnose
 from steingen_torch.evaluation.nulls.plot import plot_test
 from steingen_torch.evaluation.nulls.statistics import SMALL_WORLD, Statistic, resolve
-from steingen_torch.evaluation.nulls.tails import ALTERNATIVES, adjusted, p_values
+from steingen_torch.evaluation.nulls.tails import ALTERNATIVES, adjusted, p_values, varies
 from steingen_torch.evaluation.nulls.text import describe
 from steingen_torch.evaluation.nulls.tree import Tree
 from steingen_torch.generators.conserved import ConservedSteinGen
@@ -139,9 +139,21 @@ def conditional_test(
         >>> sg.conditional_test("karate", "homophily", 99, seed=0, statistics="E2S").p_value
         0.02
     """
-    given = {"groups": groups, "statistics": statistics, "positions": positions}
-    run = (num_samples, alternative, seed, keep, attribute, steps, progress)
-    return conditional_tests(graph, [statistic], *run, bipartite=bipartite, **given)[0]
+    given = {"groups": groups, "statistics": statistics}
+    given |= {"positions": positions, "bipartite": bipartite}
+    (result,) = conditional_tests(
+        graph,
+        [statistic],
+        num_samples,
+        alternative,
+        seed,
+        keep,
+        attribute,
+        steps,
+        progress,
+        **given,
+    )
+    return result
 
 
 def conditional_tests(

@@ -9,6 +9,8 @@ import pytest
 
 import steingen_torch as sg
 
+DAVIS = nx.davis_southern_women_graph()
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
@@ -23,6 +25,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
         "davis --method conserved",
         "florentine --keep components --communities",
         "lesmis --keep degrees --statistics E2S --tolerance none",
+        "davis.txt --keep degrees --bipartite",
     ],
 )
 def test_the_next_command_mends_what_it_promises_and_brings_no_warning(job, steingen):
@@ -30,6 +33,7 @@ def test_the_next_command_mends_what_it_promises_and_brings_no_warning(job, stei
         return json.loads(steingen("evaluate", folder, "--no-test", "--json")[1])
 
     nx.write_edgelist(nx.karate_club_graph(), "karate.txt", data=False)
+    nx.write_edgelist(nx.convert_node_labels_to_integers(DAVIS), "davis.txt", data=False)
     steingen("generate", *job.split(), "--samples=30", "--seed=0", "--out=set")
     before = judged("set")
     status, _, errors = steingen(*shlex.split(before["next_command"])[1:], "--seed=1")
@@ -60,6 +64,25 @@ def test_a_dataset_stands_for_its_observed_graph(steingen):
     one, other = (sg.SteinGenDataset(name)[1] for name in ("set", "again"))
     assert one.edge_index.equal(other.edge_index) and one.origin.equal(other.origin)
     assert "as stored" in steingen("generate", "set", "--directed", "--out=third")[2]
+
+
+def test_advice_names_undeclared_sides_and_the_attribute_of_edge_groups():
+    graph = nx.Graph(DAVIS.edges)
+    nx.set_edge_attributes(graph, {edge: at % 9 > 0 for at, edge in enumerate(graph.edges)}, "old")
+    generator = sg.ConservedSteinGen(graph, keep="degrees", edge_groups="old", bipartite=True)
+    sg.SteinGenDataset("set", generator, 4, seed=0, steps=2)
+    advice = sg.evaluate("set").advice
+    assert not advice.has_others
+    assert "--keep degrees --bipartite --edge-groups old --out" in advice.command("set", "next")
+
+
+def test_a_slow_test_of_the_swap_waits_to_be_asked_for(monkeypatch):
+    monkeypatch.setattr("steingen_torch.workflows.report._SLOW_NULL", 0)
+    dataset = sg.SteinGenDataset(
+        "set", sg.ConservedSteinGen("florentine", keep="degrees"), 2, seed=0
+    )
+    assert sg.write_report(dataset, "page.html").tests == {"set": None}
+    assert sg.write_report(dataset, "page.html", null=20).tests["set"]
 
 
 def test_errors_have_one_unit():

@@ -6,18 +6,24 @@ few samples, and named only if those are better and still new.
 
 import shlex
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from steingen_torch.evaluation.fidelity.construction import Origin
+from steingen_torch.errors import SteinGenError
+from steingen_torch.evaluation.fidelity.construction import Origin, by_construction
 from steingen_torch.evaluation.fidelity.gaps import CORE, Evidence
 from steingen_torch.evaluation.measures.summaries import HOMOPHILY
+from steingen_torch.generators.conserving.constraints import vertex_groups
 from steingen_torch.generators.conserving.keep import KEEPS
+from steingen_torch.generators.conserving.kinds import edge_labels
+from steingen_torch.generators.core.sides import loses_sides
 from steingen_torch.generators.registry import takes_whole_graphs
 from steingen_torch.graphs.convert.names import SIDES
+from steingen_torch.graphs.graph import Graph
 
-__all__ = ["Advice", "Options", "Trial", "advise", "options_of"]
+__all__ = ["Advice", "Options", "Trial", "advise"]
 
 Options = dict[str, Any]
 Trial = Callable[[Options], Evidence | None]  # None if the samples are hardly new
@@ -27,6 +33,7 @@ _DEFAULTS: Options = {
     "groups": [],
     "positions": [],
     "communities": False,
+    "bipartite": False,
     "statistics": "E2ST",
     "tolerance": 0.02,
 }
@@ -70,22 +77,45 @@ class Advice(NamedTuple):
     def command(self, graph: str, out: str) -> str:
         words = ["steingen", "generate", graph]
         for name, value in self.named.items():
+            flag = "--" + name.replace("_", "-")
             if name == "groups":
-                words += [word for key in value for word in ("--groups", key)]
+                words += [word for key in value for word in (flag, key)]
+            elif isinstance(value, list):
+                words += [flag, ",".join(value)]
             else:
-                text = ",".join(value) if isinstance(value, list) else str(value)
-                words += [f"--{name}"] if value is True else [f"--{name}", text]
+                words += (
+                    [flag] if value is True else [flag, "none" if value is None else str(value)]
+                )
         return shlex.join([*words, "--out", out])
 
 
-def options_of(origin: Origin | None, held: dict[str, str]) -> Options:
-    """Those in use. A dataset stores groups as numbers, so their names come from what is held."""
+def _options_in_use(origin: Origin | None, observed: list[Graph]) -> Options:
+    """With undeclared sides kept in any case, since sampling warns where they are lost."""
+    bipartite = all(
+        SIDES not in graph.attributes and loses_sides(graph, None) for graph in observed
+    )
+    options: Options = _DEFAULTS | {"bipartite": bipartite}
     if origin is None or not takes_whole_graphs(origin[0]):
-        return dict(_DEFAULTS)
-    options = _DEFAULTS | {k: v for k, v in origin[1].items() if v is not None or k == "tolerance"}
-    names = [name.removeprefix(HOMOPHILY) for name in held if name.startswith(HOMOPHILY)]
-    unasked = ("node_type", SIDES)
-    return options | {"groups": [key for key in names if key not in unasked]} if names else options
+        return options
+    options |= {k: v for k, v in origin[1].items() if v is not None or k == "tolerance"}
+    # A generator holds its groups as numbers, and a command needs their names.
+    if isinstance(groups := options["groups"], Tensor):
+        held, sides = by_construction(origin, observed), vertex_groups(observed, None, bipartite)
+        names = [name.removeprefix(HOMOPHILY) for name in held if name.startswith(HOMOPHILY)]
+        if names or (sides is not None and groups.equal(sides)):
+            options["groups"] = [name for name in names if name not in ("node_type", SIDES)]
+    if "edge_groups" in options:
+        options["edge_groups"] = _edge_attribute(options["edge_groups"], observed)
+    return options
+
+
+def _edge_attribute(labels: Tensor, observed: list[Graph]) -> str | Tensor:
+    """The name of the attribute that gives these labels, or else the labels themselves."""
+    for name in observed[0].edge_attributes or ():
+        with suppress(SteinGenError):  # not every attribute can serve as labels
+            if (own := edge_labels(observed, observed, name)) is not None and own.equal(labels):
+                return name
+    return labels
 
 
 def _with(options: Options, name: str, value: Any) -> Options:
@@ -119,17 +149,26 @@ def _closer(before: Evidence, after: Evidence, names: list[str]) -> list[str]:
     return [name for name in names if name in new and new[name] < _BETTER * old[name]]
 
 
-def advise(in_use: Options, trial: Trial | None, evidence: Evidence) -> Advice | None:
+def advise(
+    origin: Origin | None, observed: list[Graph], trial: Trial | None, evidence: Evidence
+) -> Advice | None:
     """Without a ``trial``, which a large graph cannot afford, each remedy is taken on trust."""
-    if evidence.gaps["edges"].per_vertex:
+    if evidence.gaps["edges"].per_vertex or not (evidence.off or evidence.is_stale()):
         return None
-    if evidence.is_stale():
-        looser = list(_looser(in_use))
-        newer = next((each for each in looser if trial(each)), None) if trial else looser[:2][-1]
-        return None if newer is None else Advice(newer, [])
-    if not evidence.off:
-        return None
+    in_use = _options_in_use(origin, observed)
+    return (
+        _for_newer(in_use, trial) if evidence.is_stale() else _for_closer(in_use, trial, evidence)
+    )
 
+
+def _for_newer(in_use: Options, trial: Trial | None) -> Advice | None:
+    unchanged, *looser = _looser(in_use)
+    if trial is None:
+        return Advice(looser[0] if looser else unchanged, [])
+    return next((Advice(each, []) for each in (unchanged, *looser) if trial(each)), None)
+
+
+def _for_closer(in_use: Options, trial: Trial | None, evidence: Evidence) -> Advice | None:
     options, reached, hoped = in_use, evidence, []
     if not in_use["keep"]:
         options = _with(in_use, "keep", "components")

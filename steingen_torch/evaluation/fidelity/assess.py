@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from steingen_torch.errors import SteinGenError, warn
-from steingen_torch.evaluation.fidelity.advice import Options, advise, options_of
+from steingen_torch.evaluation.fidelity.advice import Options, advise
 from steingen_torch.evaluation.fidelity.comparison import (
     COSTLY,
     Measured,
@@ -24,7 +24,7 @@ from steingen_torch.evaluation.fidelity.subsample import Subject
 from steingen_torch.evaluation.measures.distances import searched_sources
 from steingen_torch.evaluation.measures.summaries import Summarised, mean_of
 from steingen_torch.evaluation.metrics import Evaluation, Row, evidence_of
-from steingen_torch.evaluation.nulls.tails import p_values
+from steingen_torch.evaluation.nulls.tails import p_values, varies
 from steingen_torch.generators.conserved import ConservedSteinGen
 from steingen_torch.generators.conserving.sampler import ConservingSampler
 from steingen_torch.generators.core.health import is_slow
@@ -49,7 +49,7 @@ _MARGIN = 0.03  # in overlap; so few samples may be newer than the user's will b
 
 def _row(observed: float, values: np.ndarray) -> Row:
     defined = values[~np.isnan(values)]
-    std = float((defined - defined[0]).std(ddof=1)) if len(defined) > 1 else math.nan
+    std = float(defined.std(ddof=1)) * varies(defined) if len(defined) > 1 else math.nan
     return Row(observed, mean_of(values), std, len(values) - len(defined))
 
 
@@ -263,6 +263,6 @@ def assess(
         _estimates=_estimates(samples, int(costly.sum()), undecided, lacks_weights),
         baseline_overlap=math.nan if per_vertex else mean_of(random.values["edge_overlap"]),
         per_vertex=per_vertex,
-        _advise=partial(advise, options_of(subject.origin, held), trial),
+        _advise=partial(advise, subject.origin, subject.observed, trial),
         _is_decided=not undecided,
     )

@@ -139,4 +139,4 @@ def _goal(evidence: Evidence, advice: Advice | None) -> str:
         return f"{goal if advice.mends else 'For newer samples'}, try{others}:"
     if evidence.is_stale():
         return "No option gives much newer samples."
-    return "No option comes closer and still gives new samples." if evidence.off else ""
+    return "No option is known to give closer samples that are still new." if evidence.off else ""

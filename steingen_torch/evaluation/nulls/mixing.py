@@ -6,21 +6,17 @@ import numpy as np
 
 from steingen_torch.evaluation.display.tables import show_share
 from steingen_torch.evaluation.nulls.chain import NullChain
+from steingen_torch.evaluation.nulls.tails import varies
 from steingen_torch.evaluation.nulls.tree import Tree
 from steingen_torch.generators.conserving.remedies import ways_to_hasten, why_frozen
 from steingen_torch.generators.conserving.swap import SwapSampler
 from steingen_torch.generators.core.health import is_slow
 
-__all__ = ["diagnose", "varies"]
+__all__ = ["diagnose"]
 
 _FALSE_ALARMS = 0.001  # for all columns together
 _STRETCHES, _CORRELATED = 50, 0.3  # graphs a fiftieth of the tree apart should be less alike
 _OUTLYING, _WIDENED = 4, 1.15  # in standard deviations of the further half
-
-
-def varies(values: np.ndarray) -> bool:
-    defined = values[~np.isnan(values)]
-    return len(defined) > 1 and not np.allclose(defined, defined[0], rtol=1e-9, atol=0)
 
 
 def _wanders(values: np.ndarray, tree: Tree, threshold: float) -> bool:

@@ -2,10 +2,16 @@
 
 import numpy as np
 
-__all__ = ["ALTERNATIVES", "adjusted", "p_values"]
+__all__ = ["ALTERNATIVES", "adjusted", "p_values", "varies"]
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 _TIE = 1e-9  # equal statistics can differ by this share, through the order of their sums
+
+
+def varies(values: np.ndarray) -> bool:
+    """By more than rounding."""
+    defined = values[~np.isnan(values)]
+    return len(defined) > 1 and not np.allclose(defined, defined[0], rtol=_TIE, atol=0)
 
 
 def p_values(values: np.ndarray, alternative: str, null: np.ndarray | None = None) -> np.ndarray:
