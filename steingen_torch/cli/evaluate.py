@@ -19,7 +19,7 @@ from steingen_torch.cli.options import (
 __all__ = ["evaluate"]
 
 
-@click.command()
+@click.command(short_help="Judge a dataset against its observed graph.")
 @click.argument("folder", metavar="DIR...", nargs=-1, required=True, type=PATH)
 @path_option(
     "--report", help="The HTML report.  [default: DIR/report.html, or comparison.html in the first]"

@@ -19,7 +19,7 @@ def _limits(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
     return {method: int(count) for method, _sign, count in parts}
 
 
-@click.command()
+@click.command(short_help="Run one of the paper's experiments, or list them.")
 @click.argument("config", metavar="[NAME]", required=False, type=PATH)
 @path_option(
     "--out", metavar="DIR", help="For the CSV, the table and the figure.  [default: out/NAME]"

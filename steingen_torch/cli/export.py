@@ -53,6 +53,7 @@ def export(
     csv       one table of sample, source, target and edge attributes
     parquet   the same table, with its types
     """
+    from steingen_torch.evaluation.display.tables import show_count
     from steingen_torch.storage.export import files
     from steingen_torch.storage.samples import StoredSamples
 
@@ -66,4 +67,4 @@ def export(
     out = out or folder.with_name(folder.name + _ENDINGS[kind])
     files.export(stored, kind, out, new_features)
     where = f"the folder {out}" if out.is_dir() else out
-    click.echo(f"Wrote {len(stored):,} graphs to {where}, as {kind}")
+    click.echo(f"Wrote {show_count(len(stored), 'graph')} to {where}, as {kind}")

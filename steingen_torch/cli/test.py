@@ -19,7 +19,7 @@ from steingen_torch.generators.conserving.keep import KEEPS
 __all__ = ["test"]
 
 
-@click.command()
+@click.command(short_help="Test whether a statistic of GRAPH is surprising.")
 @click.argument("graph")
 @click.argument("names", metavar="[STATISTIC]...", nargs=-1)
 @click.option(

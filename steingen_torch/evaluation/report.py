@@ -52,13 +52,19 @@ class Findings:
 
     @property
     def verdict(self) -> list[str]:
-        """Of a stored dataset, it ends in a command rather than a call."""
-        if (result := self.evaluation) is None or self.command is None:
-            return result.verdict.split("\n") if result else []
-        evidence = evidence_of(result)
-        lead = aim(evidence, result.advice, result.by_construction)
+        result = self.evaluation  # one pickled by release 0.1 has no errors
+        return verdict(evidence_of(result)) if result and result.errors else []
+
+    @property
+    def next_step(self) -> list[str]:
+        """For a stored dataset it ends in a command, and otherwise in a call."""
+        if (result := self.evaluation) is None:
+            return []
+        if self.command is None:
+            return result.verdict.split("\n")[len(self.verdict) :]
+        lead = aim(evidence_of(result), result.advice, result.by_construction)
         lead += " To use the samples elsewhere:" * (not result.advice)
-        return [*verdict(evidence), *lead.strip().split("\n"), f"  {self.command}"]
+        return [*lead.strip().split("\n"), f"  {self.command}"]
 
     @property
     def test_line(self) -> str:
@@ -81,7 +87,7 @@ def _with_live_text(figure: "Figure") -> str:
     """The browser sets its text, since users' names may be in a script that our font lacks."""
     import matplotlib
 
-    style = {"svg.fonttype": "none", "svg.hashsalt": ""}  # and the same ids each time
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": ""}  # the salt fixes the ids
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         return _data_url(figure, "svg", "svg+xml", metadata={"Date": None})
@@ -170,7 +176,7 @@ class Report:
         if len(self._findings) == 1:
             (findings,) = self._findings.values()
             lines = [*map(_subsample, self.evaluations.values()), *findings.verdict]
-            lines.insert(len(lines) - 2 * bool(findings.command), findings.test_line)
+            lines += [findings.test_line, *findings.next_step]
             return "\n".join(filter(None, lines))
         lines = []
         for name, result in self.evaluations.items():

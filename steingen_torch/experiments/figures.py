@@ -1,6 +1,5 @@
 """The four kinds of figure that experiments draw, with a panel for each network."""
 
-import math
 from pathlib import PurePath
 from typing import Any
 
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 
 from steingen_torch.evaluation.display.plots import new_figure, open_axis, plain_text
 from steingen_torch.evaluation.display.tables import label
+from steingen_torch.evaluation.fidelity.gaps import degree_guideline
 from steingen_torch.experiments.aggregate import Cell, Results, Rows, row_name
 from steingen_torch.experiments.config import Config
 from steingen_torch.experiments.runner import OBSERVED, paper_model
@@ -72,7 +72,7 @@ def _frontier(ax: Axes, config: Config, network: str, rows: Rows) -> None:
         x, y = [cell.mean for _, cell in points], [1 - cell.mean for _, cell in variations[method]]
         ax.plot(x, y, markersize=5, linewidth=1, **_style(config, method))
     if paper_model(network, config.vertices):
-        guideline = 1 - 1 / math.sqrt(math.pi * config.vertices)
+        guideline = 1 - degree_guideline(config.vertices)
         ax.axhline(guideline, color="grey", linestyle=":", label="the paper's guideline")
     ax.locator_params(axis="x", nbins=5)
     ax.set(xlabel="diversity: Hamming distance", ylabel="fidelity: 1 - degree total variation")

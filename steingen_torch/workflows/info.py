@@ -25,8 +25,9 @@ from steingen_torch.storage.format.shards import stored_bytes
 
 __all__ = ["as_text", "facts_about"]
 
-# The summaries that are quick on any graph, and those of direction.
-_SHOWN = [*list(SUMMARIES)[:10], "arcs", "mutual_pairs", "reciprocity"]
+_COSTLY = ("four_cycles", "largest_core", "modularity")  # on a large graph
+_SHOWN = [name for name in SUMMARIES if name not in _COSTLY]
+_SHOWN += ["arcs", "mutual_pairs", "reciprocity"]
 
 
 def _most_swap_steps(edges: int) -> int:

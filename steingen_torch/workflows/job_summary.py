@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from steingen_torch.evaluation.display.tables import show_number, show_share, text_table
+from steingen_torch.evaluation.display.tables import show_count, show_number, show_share, text_table
 from steingen_torch.evaluation.fidelity.comparison import hamming
 from steingen_torch.generators import registry
 from steingen_torch.graphs.edge_lists import EdgeLists, shared_arcs
@@ -26,17 +26,17 @@ def summary(root: Path, count: int | None, outcome: Outcome) -> str:
     manifest, done = samples.manifest, "Nothing to generate."
     if outcome.generated:
         rate = outcome.generated / outcome.seconds
-        done = f"Generated {outcome.generated:,} graphs in {outcome.seconds:.2f} s: "
+        done = f"Generated {show_count(outcome.generated, 'graph')} in {outcome.seconds:.2f} s: "
         done += f"{show_number(rate)} graphs/s"
         if manifest.steps:
             done += f", {show_number(rate * manifest.steps / 1e6)} million steps/s"
-    held = f"{manifest.num_samples:,}"
+    held = show_count(manifest.num_samples, "graph")
     if faults := survey(root, manifest, manifest.num_samples, verify=False):
         whole = max(min(faults) * manifest.shard_size, len(samples))
         held = f"the first {whole:,} of an unfinished {held}"
     size = "up to " * (len({graph.num_nodes for graph in samples.observed}) > 1)
     each = "" if manifest.steps is None else f", {manifest.steps:,} steps each"
-    holds = f"{root} holds {held} graphs on {size}{manifest.num_nodes:,} vertices"
+    holds = f"{root} holds {held} on {size}{manifest.num_nodes:,} vertices"
     text = f"{done}\n{holds} (seed {manifest.seed}{each})"
     return f"{text}\n\n{_comparison(samples)}" if samples.observed else text
 

@@ -5,7 +5,7 @@ import re
 import shlex
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
@@ -40,9 +40,25 @@ from steingen_torch.workflows.evaluate import largest_size, opened
 __all__ = ["write_report"]
 
 _EDGES_SUMMARISED, _EDGES_TESTED = 5_000_000, 1_000_000
-_NULL, _NULL_STEPS = 200, 2 * 10**10  # the default null graphs; the steps of some minutes
+_NULL = 200  # graphs, by default
+_SLOW_NULL, _VERY_SLOW_NULL = 10**9, 2 * 10**10  # steps in all: many seconds, and many minutes
 _BUILT_IN_VERTICES, _DEFAULT_SAMPLES = 100, 1000
 _TEST_OPTIONS = ("alpha", "kernel", "levels", "pairs", "two_sided", "null")
+
+
+@dataclass(frozen=True)
+class _TestRequest:
+    """What :func:`write_report` was told of the Stein test."""
+
+    wanted: bool | None  # None leaves it to the size of the graph
+    against: str
+    statistics: str | None
+    device: torch.device
+    options: dict[str, Any]  # those of gkss_test
+
+    @property
+    def is_asked(self) -> bool:
+        return bool(self.wanted or self.against == "own" or self.statistics or self.options)
 
 
 def _stored(source: Any) -> StoredSamples | None:
@@ -102,7 +118,7 @@ def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:
     return generator
 
 
-def _obstacle(subject: Subject, per_vertex: bool, null: Any, insist: bool) -> str | None:
+def _obstacle(subject: Subject, per_vertex: bool, request: _TestRequest) -> str | None:
     """Why no Stein test is run."""
     n = subject.observed[0].num_nodes
     if any(graph.directed for graph in subject.observed):
@@ -111,8 +127,12 @@ def _obstacle(subject: Subject, per_vertex: bool, null: Any, insist: bool) -> st
         return "it needs graphs of one size, with 2 vertices or more"
     if n >= 2**16:
         return "its null visits every pair of vertices, and there are too many"
-    if not insist and isinstance(null, int) and null * default_steps(n) > _NULL_STEPS:
-        return "its null graphs would take many minutes at this size; --test runs it all the same"
+    # The swap's samples share their graph's counts, so their test says too little to wait for.
+    is_swap = subject.origin is not None and subject.origin[1].get("keep")
+    most = _SLOW_NULL if is_swap and not request.is_asked else _VERY_SLOW_NULL
+    null = request.options.get("null", _NULL)
+    if not request.wanted and isinstance(null, int) and null * default_steps(n) > most:
+        return "its null graphs would take minutes at this size; --test runs it all the same"
     return None
 
 
@@ -120,7 +140,7 @@ def _sparing_null(
     model: GlauberGenerator, options: dict[str, Any], seed: int, device: torch.device
 ) -> dict[str, Any]:
     """Where null graphs are slow to draw, a tenth of them can show that they are useless."""
-    if options.get("null", _NULL) == _NULL and _NULL * model.default_steps > _NULL_STEPS / 20:
+    if options.get("null", _NULL) == _NULL and _NULL * model.default_steps > _SLOW_NULL:
         design = {key: options[key] for key in ("kernel", "levels", "pairs") if key in options}
         if (null := draw_null(model, _NULL // 10, seed, device, **design)).problem:
             return options | {"null": null}
@@ -132,17 +152,13 @@ def _findings(
     observed: Any,
     generator: Any,
     most: int | None,
-    test: bool | None,
-    against: str,
-    statistics: str | None,
     seed: int,
-    device: torch.device,
     progress: bool,
-    options: dict[str, Any],
+    request: _TestRequest,
 ) -> Findings:
     lazy = lazy_samples(graphs)
     if observed is None and lazy is not None and not lazy.observed:
-        if against != "own":
+        if request.against != "own":
             raise SteinGenError(
                 "these samples are of a plain ERGM, so there is no observed graph; "
                 "try --against own"
@@ -157,36 +173,47 @@ def _findings(
     sources = indices % max(len(subject.observed), 1)
     like = subject.observed[sources[0]] if subject.observed else None
     examples = examples[(sources == sources[0]).nonzero()[:, 0]]
-    is_asked = bool(test or against == "own" or statistics or options)
-    findings = Findings(_settings(subject), evaluation, like, examples, is_test_asked=is_asked)
+    findings = Findings(
+        _settings(subject), evaluation, like, examples, is_test_asked=request.is_asked
+    )
     if evaluation and (folder := _stored(subject.source)):
         findings = replace(findings, command=_next_command(evaluation.advice, folder))
-    if test is False:
+    if request.wanted is False:
         return findings
-    null = options.get("null", _NULL)
-    if evaluation and (obstacle := _obstacle(subject, evaluation.per_vertex, null, bool(test))):
+    if evaluation and (obstacle := _obstacle(subject, evaluation.per_vertex, request)):
         return replace(findings, no_test=obstacle)
+    most_tested = most or min(max(_EDGES_TESTED // size, 100), 1000)
+    return _with_test(findings, subject, generator, most_tested, seed, request)
 
+
+def _with_test(
+    findings: Findings,
+    subject: Subject,
+    generator: Any,
+    most: int,
+    seed: int,
+    request: _TestRequest,
+) -> Findings:
     method, parameters = subject.origin or (None, {})
-    if against == "own":
+    if request.against == "own":
         model, name = _own_model(subject, generator), "gKSS against the samples' own model"
         statistics = parameters.get("statistics")
     else:
         stored = parameters.get("statistics")  # a list would make the null very slow to simulate
-        statistics = statistics or (stored if isinstance(stored, str) else "E2ST")
+        statistics = request.statistics or (stored if isinstance(stored, str) else "E2ST")
         groups = None if registry.takes_whole_graphs(method or "") else parameters.get("groups")
         unweighted = [replace(graph, edge_attributes=None) for graph in subject.observed]
-        model = SteinGen(unweighted, statistics or "", None, groups)
+        model = SteinGen(unweighted, statistics, None, groups)
         name = f"AgraSSt ({statistics})"
-    tested, indices = subject.subsample(most or min(max(_EDGES_TESTED // size, 100), 1000), seed)
+    tested, indices = subject.subsample(most, seed)
     with warnings.catch_warnings():
         # The report's text says so.
         warnings.filterwarnings("ignore", "this test is unsound", SteinGenWarning)
-        options = _sparing_null(model, options, seed, device)
-        result = gkss_test(tested.to(device), model, seed=seed, **options)
+        options = _sparing_null(model, request.options, seed, request.device)
+        result = gkss_test(tested.to(request.device), model, seed=seed, **options)
     if len(tested) < len(subject.source):
         name += f", on {len(tested):,} of the {len(subject.source):,} samples"
-    scope = {"statistics": statistics, "samples": indices.tolist(), "against": against}
+    scope = {"statistics": statistics, "samples": indices.tolist(), "against": request.against}
     return replace(findings, test=result, test_name=name, test_scope=scope)
 
 
@@ -264,9 +291,13 @@ def write_report(
     if observed is None:
         _check_one_graph(named)
     against = check_choice("against", against, ("agrasst", "own"))
-    device, progress = resolve_device(device), check_flag("progress", progress)
-    how = (observed, generator, max_samples, test, against, statistics, seed, device, progress)
-    report = Report({name: _findings(graphs, *how, options) for name, graphs in named.items()})
+    request = _TestRequest(test, against, statistics, resolve_device(device), options)
+    progress = check_flag("progress", progress)
+    findings = {
+        name: _findings(graphs, observed, generator, max_samples, seed, progress, request)
+        for name, graphs in named.items()
+    }
+    report = Report(findings)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(page, report.to_html().encode(errors="replace"))

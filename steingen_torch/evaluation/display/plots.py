@@ -8,6 +8,7 @@ import numpy as np
 
 from steingen_torch.errors import SteinGenError
 from steingen_torch.evaluation.display.tables import label
+from steingen_torch.evaluation.fidelity.gaps import degree_guideline
 from steingen_torch.evaluation.measures.triads import CONNECTED_TRIADS
 from steingen_torch.evaluation.metrics import Evaluation, gaps_of
 from steingen_torch.graphs.devices import ignores_default_device
@@ -266,7 +267,7 @@ def plot_fidelity_diversity(
         legend = f"{plain_text(name)} (mean)"
         ax.plot(x.mean(), y.mean(), f"C{number}o", markeredgecolor="k", label=legend)
     for evaluation in list(named.values())[:1]:
-        guideline = 1 - 1 / math.sqrt(math.pi * evaluation.num_nodes)
+        guideline = 1 - degree_guideline(evaluation.num_nodes)
         ax.axhline(guideline, color=_GREY, linestyle=":", label="the paper's guideline")
     ax.plot(0, 1, "k*", markersize=9, label="observed")
     ax.set_xlabel("diversity: Hamming distance to observed")

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from functools import partial
 
-__all__ = ["in_words", "label", "show_number", "show_share", "text_table", "wrapped"]
+__all__ = ["in_words", "label", "show_count", "show_number", "show_share", "text_table", "wrapped"]
 
 _LABELS = {
     "two_stars": "two-stars",
@@ -49,6 +49,10 @@ def label(name: str) -> str:
 
 def show_share(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.0995 or 0.995 <= share < 1 else f"{share:,.0%}"
+
+
+def show_count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def in_words(items: Sequence[str]) -> str:

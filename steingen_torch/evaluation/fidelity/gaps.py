@@ -7,13 +7,18 @@ from steingen_torch.evaluation.display.tables import show_share
 from steingen_torch.evaluation.fidelity.comparison import DISTANCES
 from steingen_torch.generators.core.health import is_slow
 
-__all__ = ["CORE", "Evidence", "Gap"]
+__all__ = ["CORE", "Evidence", "Gap", "degree_guideline"]
 
 CORE = ("edges", "arcs", "two_stars", "triangles", "degree_tv", "mean_local_clustering")
 _CLOSE, _CLOSE_IF_ABSOLUTE = 0.1, 0.05
 # Others, which are judged, imply these.
 _IMPLIED = ("density", "transitivity", "reciprocity", "strength_correlation")
 _GROW_WITH_SIZE = ("mean_shortest_path", "modularity")
+
+
+def degree_guideline(num_nodes: int) -> float:
+    """The paper's figure for the total variation between the degrees of two draws from a model."""
+    return 1 / math.sqrt(math.pi * num_nodes)
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,8 @@ class Gap:
     @property
     def limit(self) -> float:
         """The largest error that counts as close."""
-        if self.name == "degree_tv":  # two draws from one model differ by about this much
-            return max(_CLOSE, 1 / math.sqrt(math.pi * self.num_nodes))
+        if self.name == "degree_tv":
+            return max(_CLOSE, degree_guideline(self.num_nodes))
         return _CLOSE_IF_ABSOLUTE if self.is_absolute else _CLOSE
 
     def error(self, random: bool = False) -> float:

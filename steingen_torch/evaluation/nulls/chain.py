@@ -40,10 +40,8 @@ class NullChain:
 
     def default_steps(self, count: int) -> int:
         """Pilot runs would make it depend on more than the null holds fixed."""
-        is_local = self.rule.triangles or {*self.sampler.parameters["keep"]} - {
-            "degrees",
-            "strengths",
-        }
+        binding = set(self.sampler.parameters["keep"]) - {"degrees", "strengths"}
+        is_local = self.rule.triangles or binding
         in_all, fewest, most = _LOCAL if is_local else _CLASSICAL
         sweep = 2 * self.sampler.typical_edges
         return min(max(in_all // count, fewest * sweep), most * sweep)
@@ -54,10 +52,8 @@ class NullChain:
         def tiled(values: torch.Tensor | None) -> torch.Tensor | None:
             return None if values is None else torch.cat([values] * len(starts))
 
-        groups, kinds = (
-            tiled(self.groups),
-            [each.repeat(len(starts), 1) for each in self.sampler.kinds],
-        )
+        groups = tiled(self.groups)
+        kinds = [each.repeat(len(starts), 1) for each in self.sampler.kinds]
         rule = replace(
             self.rule,
             slots=lay_out(starts, groups, kinds, None),

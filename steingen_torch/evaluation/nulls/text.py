@@ -45,13 +45,12 @@ def _table(test: "ConditionalTest", means: np.ndarray, spreads: np.ndarray, null
     for at in sorted({*spaced, *table[:, -1].argsort(kind="stable")[:1]}):
         finding = _way(test, *table[at, :2]) if table[at, -1] <= _LEVEL else ""
         rows.append([label(str(labels[at])), *map(show_number, table[at]), finding])
-    return (
-        wrapped(f"{label(test.statistic)}, against {null}:")
-        + f"\n{text_table(rows)}\n{(table[:, -1] <= _LEVEL).sum()} of {count} are surprising at "
-        f"level {_LEVEL} ({test.alternative}, adjusted for {count} tests)."
-        + f" The table shows {len(rows) - 1}."
-        * (len(rows) - 1 < count)
-    )
+    total = f"{(table[:, -1] <= _LEVEL).sum()} of {count} are surprising at level {_LEVEL}"
+    total += f" ({test.alternative}, adjusted for {count} tests)."
+    if len(rows) - 1 < count:
+        total += f" The table shows {len(rows) - 1}."
+    title = wrapped(f"{label(test.statistic)}, against {null}:")
+    return f"{title}\n{text_table(rows)}\n{total}"
 
 
 def describe(test: "ConditionalTest") -> str:
