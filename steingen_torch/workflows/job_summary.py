@@ -18,7 +18,7 @@ from steingen_torch.storage.samples import StoredSamples
 __all__ = ["summary"]
 
 _SUMMARISED_EDGES = 2_000_000
-_POOR = 0.1  # a typical sample's error in a count, beyond what the verdict calls close
+_POOR = 0.1  # a typical sample's error, beyond what the verdict calls close
 
 
 def summary(root: Path, count: int | None, outcome: Outcome) -> str:
@@ -42,13 +42,16 @@ def summary(root: Path, count: int | None, outcome: Outcome) -> str:
 
 
 def _counts(graphs: EdgeLists, sources: EdgeLists) -> dict[str, np.ndarray]:
-    edges, two_stars, triangles = census(graphs).counts().T
+    counted = census(graphs)
+    edges, two_stars, triangles = counted.counts().T
     counts = {"edges": edges, "two-stars": two_stars, "triangles": triangles}
     if graphs.directed:
         arcs = graphs.arc_counts.numpy()
         counts = {"arcs": arcs, "mutual pairs": arcs - edges, "triangles": triangles}
     shared = shared_arcs(graphs, sources)
     return counts | {
+        # The census pads each graph to the batch's largest.
+        "clustering": counted.clustering() * graphs.num_nodes / graphs.sizes.numpy(),
         "Hamming distance / pairs": hamming(graphs, sources, shared),
         "share of edges kept": (shared / sources.arc_counts.clamp(min=1)).numpy(),
     }
@@ -69,7 +72,7 @@ def _comparison(samples: StoredSamples) -> str:
         column = np.concatenate([part[name] for part in parts])
         figures = (truths[sources.numpy()].mean(), column.mean(), column.std())
         rows.append([name, *map(show_number, figures)])
-        if name in ("edges", "two-stars", "triangles"):
+        if name in ("edges", "two-stars", "triangles", "clustering"):
             misses[name] = (np.abs(column - truths[sources.numpy()]).mean(), figures[0])
     scope = f"\n(over the first {shown:,} graphs)" * (shown < samples.manifest.num_samples)
     table = text_table([["", "observed", "generated mean", "std"], *rows])
@@ -77,16 +80,19 @@ def _comparison(samples: StoredSamples) -> str:
 
 
 def _poor_fit(method: str, misses: dict[str, tuple[float, float]]) -> str:
-    """From each count's typical error and observed value. A small count varies by its root."""
-    shares = {
-        name: error / truth
-        for name, (error, truth) in misses.items()
-        if truth and error > max(_POOR * truth, 2 * truth**0.5)
-    }
-    if not shares or method not in registry.METHODS or registry.takes_whole_graphs(method):
+    """From each measure's typical error and observed value."""
+    if method not in registry.METHODS or registry.takes_whole_graphs(method):
+        return ""
+    shares = {}
+    for name, (error, truth) in misses.items():
+        # A small count varies by its root, and clustering varies as the triangles do.
+        count = misses["triangles"][1] if name == "clustering" else truth
+        if count and error / truth > max(_POOR, 2 / count**0.5):
+            shares[name] = error / truth
+    if not shares:
         return ""
     worst = max(shares, key=shares.__getitem__)
     return (
         f"\n\n{registry.METHODS[method].label} fits this graph poorly: samples miss its {worst} by "
-        f"{show_share(shares[worst])}. --keep components keeps them exactly."
+        f"{show_share(shares[worst])}. --keep components fits it closely."
     )

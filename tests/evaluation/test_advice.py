@@ -8,6 +8,7 @@ import networkx as nx
 import pytest
 
 import steingen_torch as sg
+from steingen_torch.workflows.job_summary import _poor_fit
 
 DAVIS = nx.davis_southern_women_graph()
 
@@ -55,6 +56,12 @@ def test_the_commands_are_brief_and_name_a_poor_fit(steingen):
     assert len(lines) <= 15 and max(map(len, lines)) <= 120 and "AgraSSt" not in "".join(lines)
     assert lines[-2].startswith("  steingen generate karate --keep components")
     assert "if rewired" in steingen("evaluate", "swap", "--no-test", "--table")[1]
+
+
+def test_lost_clustering_is_a_poor_fit_even_where_the_counts_hold():
+    misses = {"triangles": (10, 400), "clustering": (0.15, 0.3)}
+    assert "clustering by 50%" in _poor_fit("steingen", misses)
+    assert not _poor_fit("steingen", misses | {"triangles": (1, 4)})  # as in a random graph
 
 
 def test_a_dataset_stands_for_its_observed_graph(steingen):
