@@ -104,7 +104,8 @@ def _next_command(advice: Advice | None, stored: StoredSamples) -> str:
     out = next(path for k in count(2) if not (path := root.parent / f"{stem}-{k}").exists())
     samples = f" --samples {len(stored)}" * (len(stored) < _DEFAULT_SAMPLES)
     # A dataset does not say which file it came from, but its folder can stand for its graph.
-    return advice.command(_built_in_name(stored.observed) or str(root), str(out)) + samples
+    folder = f"./{root}" if str(root) in networks.NAMES else str(root)
+    return advice.command(_built_in_name(stored.observed) or folder, str(out)) + samples
 
 
 def _own_model(subject: Subject, generator: Any) -> GlauberGenerator:

@@ -73,6 +73,14 @@ def test_a_dataset_stands_for_its_observed_graph(steingen):
     assert "as stored" in steingen("generate", "set", "--directed", "--out=third")[2]
 
 
+def test_a_name_is_the_network_even_beside_a_dataset_of_that_name(steingen):
+    job = ("--samples=1", "--steps=1", "--quiet")
+    steingen("generate", "florentine", "--out=karate", *job)
+    for graph, vertices in (("karate", 34), ("./karate", 15)):
+        steingen("generate", graph, f"--out=of{vertices}", *job)
+        assert sg.SteinGenDataset(f"of{vertices}")[0].num_nodes == vertices
+
+
 def test_advice_names_undeclared_sides_and_the_attribute_of_edge_groups():
     graph = nx.Graph(DAVIS.edges)
     nx.set_edge_attributes(graph, {edge: at % 9 > 0 for at, edge in enumerate(graph.edges)}, "old")
