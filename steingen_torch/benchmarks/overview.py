@@ -62,7 +62,9 @@ def _check_agreement(generator: SteinGen | ConservedSteinGen, device: torch.devi
 def _peers(graph: Graph, steps: dict[str, int]) -> list[tuple[str, str, Callable[[], object]]]:
     """Each makes as many trials for a graph as our method takes steps."""
     name = "swap, degrees alone"
-    peers = [(name, *peer) for peer in rewirers(graph, steps[name]).items()]
+    peers = [
+        (name, peer.replace("_", " "), call) for peer, call in rewirers(graph, steps[name]).items()
+    ]
     if has_ergmx() and "SteinGen" in steps:
         chain = ergmx_chain(graph)
         peers.append(("SteinGen", "ergmx", partial(chain, burnin=steps["SteinGen"])))

@@ -137,11 +137,25 @@ def fitted_lfr(graph: Graph, count: int, scale: int = 1) -> list[Any]:
     return [from_peer(each.numberOfNodes(), each.iterEdges()) for each in made]
 
 
+def _with_random_numbers_from_c(call: Callable[[], object]) -> None:
+    """By default igraph asks Python for each one."""
+    import random
+
+    import igraph
+
+    igraph.set_random_number_generator(None)
+    try:
+        call()
+    finally:
+        igraph.set_random_number_generator(random)
+
+
 def rewirers(graph: Graph, trials: int) -> dict[str, Callable[[], object]]:
     """The double edge swaps of the installed peers. They work in place, and return no graph."""
     calls = {}
     if find_spec("igraph"):
         calls["igraph"] = partial(as_igraph(graph).rewire, trials)
+        calls["igraph_C_random"] = partial(_with_random_numbers_from_c, calls["igraph"])
     if find_spec("networkit"):
         from networkit.randomization import EdgeSwitching
 
