@@ -1,7 +1,6 @@
 """``steingen generate``."""
 
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -187,7 +186,6 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     if not graph and not (out / "manifest.json").exists():
         raise SteinGenError("no GRAPH was given; try: steingen generate karate --out out/karate")
     from steingen_torch.storage.jobs import job
-    from steingen_torch.storage.jobs.request import Request
     from steingen_torch.storage.jobs.team import launched_team
     from steingen_torch.workflows.from_dataset import DatasetRequest
 
@@ -196,11 +194,9 @@ def generate(graph: tuple[str, ...], out: Path, method: str, quiet: bool, **give
     if options.get("tolerance") == math.inf:
         options["tolerance"] = None
     implied = "conserved" if "keep" in options or given["scale"] else None
-    is_stored = any(os.path.isfile(Path(path, "manifest.json")) for path in graph)
     given |= {"method": method if was_given("method") else implied, "options": options}
     given |= {"num_samples": count, "default_samples": len(graph) if given["scale"] else 1000}
-    make = DatasetRequest if is_stored else Request
-    request = make(paths=graph, reading=reading, progress=not quiet, **given)
+    request = DatasetRequest(paths=graph, reading=reading, progress=not quiet, **given)
     with launched_team() as team:
         try:
             outcome = job.generate(out, request, team)

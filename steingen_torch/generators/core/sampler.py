@@ -48,6 +48,12 @@ class Run:
 
 
 class _Bar(tqdm):
+    is_drawn = False
+
+    def display(self, *arguments: Any, **options: Any) -> Any:
+        self.is_drawn = True
+        return super().display(*arguments, **options)
+
     @property
     def format_dict(self) -> dict[str, Any]:
         return super().format_dict | {"whole": int(self.n + 1e-3)}  # fractions add up inexactly
@@ -66,6 +72,8 @@ def progress_bar(total: int, label: str, show: bool, delay: float = 0) -> Iterat
     ) as bar:
         yield lambda done: bar.update(max(min(done, total - bar.n - 1e-6), 0))
         bar.n = total
+        if bar.is_drawn and bar.last_print_t < bar.start_t + delay:
+            bar.clear()  # a warning draws a bar that is not due yet, and closing would leave it
 
 
 @dataclass(frozen=True, eq=False)

@@ -132,8 +132,7 @@ def fetch_bits(graph: Adjacency, u: int, old: int, new: int) -> None:
 
 @helper
 def fetch_list(graph: Adjacency, v: int) -> None:
-    prefetch(graph.neighbour, first_slot(graph, v))
-    prefetch(
-        graph.neighbour,
-        first_slot(graph, v) + min(degree(graph, v) | (MATCHED - 1), SHORT_LIST // 2),
-    )
+    """Start to load its first cache line, and the next if ``is_listed`` would read into it."""
+    first, last_read = first_slot(graph, v), degree(graph, v) | (MATCHED - 1)
+    prefetch(graph.neighbour, first)
+    prefetch(graph.neighbour, first + min(last_read, SHORT_LIST // 2))
