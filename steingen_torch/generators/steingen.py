@@ -13,7 +13,7 @@ from steingen_torch.generators.core.glauber import GlauberGenerator
 from steingen_torch.generators.core.model import Model
 from steingen_torch.generators.core.sides import sides_objection
 from steingen_torch.graphs.graph import stack
-from steingen_torch.graphs.groups import group_numbers, labelings
+from steingen_torch.graphs.groups import group_numbers, in_vertex_order, labelings
 from steingen_torch.graphs.listed_statistics import (
     ListedStatistics,
     StatisticsLike,
@@ -62,6 +62,7 @@ class SteinGen(GlauberGenerator):
         self.num_nodes = self._observed[0].num_nodes
         if isinstance(groups, str):
             (groups,) = labelings(groups, self._observed[0].attributes, self.num_nodes)
+        groups = in_vertex_order(groups, self._observed[0].names)
         self._groups = None if groups is None else group_numbers(groups, self.num_nodes)
         every, several = reestimate_every, len(self._observed) > 1
         every = None if every is None else check_integer("reestimate_every", every, least=1)

@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 import torch
 
-__all__ = ["bytes_of", "in_layout_of", "repeated", "vertex_axis"]
+__all__ = ["bytes_of", "in_layout_of", "number_of_copies", "repeated", "vertex_axis"]
 
 
 def vertex_axis(value: Any, num_nodes: int) -> int | None:
     """The axis that runs over the vertices, if any. Several masks often come as [splits, n]."""
     shape = (len(value),) if isinstance(value, list | tuple) else tuple(getattr(value, "shape", ()))
     return shape.index(num_nodes) if num_nodes in shape[:2] else None
+
+
+def number_of_copies(origin: Any) -> int:
+    """By the column that ``enlarge`` adds; 1 for anything else."""
+    if not isinstance(origin, torch.Tensor) or origin.ndim != 1 or origin.is_sparse:
+        return 1
+    copies = max(int((origin == 0).sum()), 1)
+    in_turn = torch.arange(len(origin) // copies).repeat(copies)
+    return copies if torch.equal(origin.cpu(), in_turn) else 1
 
 
 def repeated(value: Any, times: int, axis: int) -> Any:

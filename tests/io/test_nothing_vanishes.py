@@ -7,10 +7,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 import torch
 from torch_geometric.data import Batch, Data, HeteroData
 
 import steingen_torch as sg
+from steingen_torch.evaluation.measures.summaries import categories
 from steingen_torch.graphs.measures.geometry import places_of
 from steingen_torch.io.inputs import as_graph
 from steingen_torch.storage.export.files import export
@@ -224,6 +226,9 @@ def test_pandas_rows_go_to_the_vertices_that_their_index_names():
         torch.manual_seed(0)
         results.append(sg.RewireEdges(0.5, groups=groups)(data).edge_index.tolist())
     assert results[0] == results[1] == results[2] != data.edge_index.tolist()
+    for make in (sg.ConservedSteinGen, sg.SteinGen):
+        first, second = (make(graph, groups=each[1] > 0.5).sample(3, seed=0) for each in tables)
+        assert first.equal(second)
     with pytest.warns(sg.SteinGenWarning, match="not by its index"):
         places_of(as_graph(nx.path_graph([2, 0, 1])), pd.Series([1.0, 2, 3]))
 
@@ -236,3 +241,20 @@ def test_names_that_edges_and_vertices_share():
     for key, column in {"weight": torch.arange(40), "train_mask": data.z > 9}.items():
         with pytest.warns(sg.SteinGenWarning, match=key):
             sg.ConservedSteinGen(Data(edge_index=edge_index, num_nodes=40, **{key: column}))
+
+
+def test_a_weight_is_no_end_of_an_edge(tmp_path):
+    (tmp_path / "edges.csv").write_text("target,weight\n5,1\n6,2\n7,2\n")
+    with pytest.warns(sg.SteinGenWarning, match="'weight' for an end"):
+        sg.read_graph(tmp_path / "edges.csv")
+
+
+def test_sparse_values_of_an_enlarged_graph():
+    data = sg.read_graph("karate")
+    codes = (data.edge_index.prod(0) % 3).float()[:, None]
+    data.edge_attr, data.x = codes.to_sparse(), scipy.sparse.eye(34).todok()
+    with pytest.warns(sg.SteinGenWarning, match="edge_attr is made dense"):
+        large = sg.enlarge(data, 2, seed=0)
+    assert large.edge_attr[:, 0].equal(large.origin[large.edge_index].prod(0) % 3.0)
+    assert large.x.toarray().argmax(1).tolist() == large.origin.tolist()
+    assert "origin" not in categories(large.to_dict(), 68)

@@ -10,6 +10,7 @@ from steingen_torch.evaluation.measures import structure
 from steingen_torch.evaluation.measures.distances import distance_counts
 from steingen_torch.evaluation.measures.triads import TRIADS, triad_census
 from steingen_torch.graphs.convert.outputs import as_list
+from steingen_torch.graphs.copies import number_of_copies
 from steingen_torch.graphs.edge_lists import IN, MUTUAL, OUT, EdgeLists, num_pairs
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.graphs.groups import is_missing
@@ -154,6 +155,8 @@ def categories(attributes: Mapping[str, Any], num_nodes: int) -> dict[str, np.nd
         is_list = isinstance(column, list | tuple)
         is_column = is_list or getattr(column, "shape", None) in ((num_nodes,), (num_nodes, 1))
         if not is_column or len(column) != num_nodes or key.endswith("mask"):
+            continue
+        if key == "origin" and number_of_copies(column) > 1:
             continue
         values = as_list(column if is_list else column.reshape(-1))
         values = [None if is_missing(v) or v == "" else v for v in values]

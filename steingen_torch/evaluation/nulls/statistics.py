@@ -67,7 +67,7 @@ def _named(name: str, graph: Graph, attribute: Any) -> Statistic:
     if name == "small_world":
         return Statistic(name, _small_world, SMALL_WORLD)
     if name == "homophily" and attribute is not None:
-        labels = labelings(attribute, graph.attributes, graph.num_nodes)[0]
+        labels = labelings(attribute, graph.attributes, graph.num_nodes, names=graph.names)[0]
         title = HOMOPHILY + (attribute if isinstance(attribute, str) else "the labels")
         return Statistic(title, partial(homophily, group_numbers(labels, graph.num_nodes).numpy()))
     if name == "homophily":

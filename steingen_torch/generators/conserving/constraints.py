@@ -35,7 +35,7 @@ def _groups_of(graph: Graph, groups: Any, bipartite: bool) -> Tensor | None:
     declared = declared_groups(graph.attributes, n)
     if graph.names is not None and "edge_type" not in (graph.edge_attributes or {}):
         declared.pop("node_type", None)  # a file's column of that name, and not to_homogeneous()'s
-    each = [*labelings(groups, graph.attributes, n), *declared.values()]
+    each = [*labelings(groups, graph.attributes, n, names=graph.names), *declared.values()]
     numberings = [group_numbers(labels, n, rows=True) for labels in each]
     if bipartite and SIDES not in declared:
         if (sides := two_sides(graph.edge_lists())) is None:

@@ -59,7 +59,8 @@ def enlarge(graph: Any, k: int, seed: int | None = None) -> "Data":
     graphs = as_graphs(graph, keep=True)
     if len(graphs) > 1:
         raise SteinGenError(f"enlarge takes one graph, but {len(graphs)} were given")
-    return pyg_graph(enlarged(graphs[0], k, resolve_seed(seed))).to(device_of(graph))
+    large, device = pyg_graph(enlarged(graphs[0], k, resolve_seed(seed))), device_of(graph)
+    return large if device == CPU else large.to(device)  # which fails on SciPy's DOK format
 
 
 def enlarged(graph: Graph, k: int, seed: int) -> Graph:

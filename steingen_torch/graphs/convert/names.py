@@ -30,10 +30,8 @@ STRUCTURE = {"edge_index", "num_nodes", "vertex_names", "adj", "adj_t"}
 RESERVED = STRUCTURE | {"batch", "ptr", "face", "edge_attr", WEIGHT, DIRECTED}
 RECORD = "_column_roles"  # on a Data: "vertex" or "edge", by the key of each column
 POINTERS = "_pointers"  # on a Graph: the keys, one a line, that its Data had for vertex numbers
-TYPE_NAMES = (
-    "_node_type_names",
-    "_edge_type_names",
-)  # to_homogeneous() leaves these for its inverse
+# to_homogeneous() leaves these for its inverse.
+TYPE_NAMES = ("_node_type_names", "_edge_type_names")
 NOTES = {POINTERS, *TYPE_NAMES}  # among a Graph's attributes, but no values of the user's
 
 EDGE_NAME = re.compile(r"(?<![a-z])(edge|bonds?(?![a-z]))|[a-z]Edge|^(weight|e_id)$")

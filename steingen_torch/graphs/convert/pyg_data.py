@@ -38,7 +38,7 @@ def from_pyg(data: Any, keep: bool) -> Converted:
     of_edges = [key for key, axis in axes.items() if axis == 0]
     if transposed := [key for key in axes if key not in of_edges]:
         warn(f"dropped {', '.join(transposed)}; an edge attribute needs one row for each arc")
-    values = {key: _on_cpu(data[key]) for key in of_edges if keep}
+    values = {key: _plain_column(key, data[key]) for key in of_edges if keep}
     directed = (marked or None) if keep else False
     graph, reduction = from_arcs(num_nodes, sources, targets, directed, values, each_way=True)
     changes = reduction.changes(directed=True) + dropping([] if keep else of_edges, reduction.edges)
@@ -68,5 +68,9 @@ def _holds_vertex_numbers(data: Any, key: str, of_edges: bool) -> bool:
     return is_whole and (of_edges or value.shape[:1] == (data.num_nodes,))
 
 
-def _on_cpu(column: Any) -> Any:
-    return column.detach().cpu() if isinstance(column, torch.Tensor) else column
+def _plain_column(key: str, column: Any) -> Any:
+    if not isinstance(column, torch.Tensor):
+        return column
+    if column.layout != torch.strided:
+        warn(f"the sparse edge attribute {key} is made dense")
+    return column.detach().cpu().to_dense()

@@ -90,12 +90,18 @@ def _with_tensor_label(source: Graph) -> Graph:
     return source
 
 
+def _is_rounded(column: torch.Tensor) -> bool:
+    if column.is_floating_point():
+        return narrowed(column.double().numpy()).dtype != np.float32
+    return not column.float().to(column.dtype).equal(column)
+
+
 def _warn_of_rounding(content: Content) -> None:
     rounded = {
         key
         for source in content.sources
         for key, column in (source.attributes | (source.edge_attributes or {})).items()
-        if narrowed(torch.as_tensor(column).to_dense().double().numpy()).dtype != np.float32
+        if _is_rounded(torch.as_tensor(column).to_dense())
     }
     if rounded:
         warn(f"TUDataset reads float32, so it will round {', '.join(sorted(rounded))}")

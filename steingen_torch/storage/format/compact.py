@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from steingen_torch.graphs.copies import number_of_copies
 from steingen_torch.graphs.graph import Graph
 
 __all__ = ["compacted", "expanded"]
@@ -12,17 +13,10 @@ __all__ = ["compacted", "expanded"]
 _LAYOUTS = {str(each): each for each in (torch.sparse_csr, torch.sparse_csc)}
 
 
-def _copies(graph: Graph) -> int:
-    origin, n = graph.attributes.get("origin"), graph.num_nodes
-    if not isinstance(origin, Tensor) or origin.shape != (n,) or origin.is_sparse:
-        return 1
-    copies = max(int((origin == 0).sum()), 1)
-    return copies if torch.equal(origin.cpu(), torch.arange(n // copies).repeat(copies)) else 1
-
-
 def compacted(graph: Graph) -> tuple[dict[str, Any], dict[str, Tensor]]:
     """The form of each attribute that has a smaller one, and the tensors to store in its place."""
-    forms, tensors, copies = dict[str, Any](), dict[str, Tensor](), _copies(graph)
+    forms, tensors = dict[str, Any](), dict[str, Tensor]()
+    copies = number_of_copies(graph.vertex_attributes.get("origin"))
     for key, value in graph.attributes.items() if copies > 1 else ():
         if not isinstance(value, Tensor) or value.shape[:1] != (graph.num_nodes,):
             continue
