@@ -17,7 +17,7 @@ from steingen_torch.native.memory import aligned_zeros
 
 __all__ = ["run"]
 
-_ROW_WORDS, _ROW_WORDS_PER_SLOT = 2**20, 3  # the room for rows of bits is the larger of these
+_ROW_WORDS, _ROW_WORDS_PER_SLOT = 2**20, 2  # the room for rows of bits is the larger of these
 _BYTES_PER_SLOT = 12 + 8 * _ROW_WORDS_PER_SLOT
 
 

@@ -27,7 +27,7 @@ from steingen_torch.native.threads import DONE
 
 __all__ = ["AHEAD", "Job", "Workspace", "run_swaps"]
 
-AHEAD = 32  # steps that are fetched together, in a graph that is too large for the cache
+AHEAD = 64  # steps that are fetched together, in a graph that is too large for the cache
 _CACHED_SLOTS = 2**16
 _BLOCK = 1024  # steps between two looks at the control array
 

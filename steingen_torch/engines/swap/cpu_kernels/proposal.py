@@ -7,6 +7,7 @@ import numpy as np
 from steingen_torch.engines.stream import GOLDEN
 from steingen_torch.engines.swap.cpu_kernels.adjacency import (
     Adjacency,
+    all_have_rows,
     degree,
     fetch_bits,
     fetch_list,
@@ -122,6 +123,8 @@ def second_end(chain: Chain, at_a: int, word: np.uint64) -> tuple[int, int, bool
         return at_c, int64(chain.vertex[at_c]), False
     before = chain.vertex[at_a]
     hop = first_hop = _slot_at(graph, before, word, _HOP_1)
+    if first_hop == at_a and not all_have_rows(graph):  # the rest of the walk was not fetched
+        return at_a, int64(before), True
     if length > 1:
         before = graph.neighbour[hop]
         hop = _slot_at(graph, before, word, _HOP_2)
