@@ -6,8 +6,10 @@ import shutil
 
 import pytest
 import torch
+from torch_geometric.data import HeteroData
 
 import steingen_torch as sg
+from steingen_torch.generators.conserving import constraints
 from tests.release import pickled, seeded, surface
 from tests.release.record import DATASETS, EXTENDED, RECORDS, VERSION_2
 
@@ -83,3 +85,15 @@ def test_version_2_opens_and_extends(name, by, tmp_path):
 def test_version_2_keeps_names_and_attributes():
     observed = sg.SteinGenDataset(VERSION_2 / "communities").observed
     assert observed.vertex_names[9:11] == ["v9", "v10"] and observed.kind[9:11] == ["a", "b"]
+
+
+def test_a_job_that_ignored_node_type_goes_on_as_stored(tmp_path, monkeypatch, steingen):
+    data = HeteroData(user={"num_nodes": 4}, item={"num_nodes": 3})
+    data["user", "buys", "item"].edge_index = torch.tensor([[0, 0, 1, 2, 3], [0, 1, 2, 1, 0]])
+    with monkeypatch.context() as as_released:
+        as_released.setattr(constraints, "declared_groups", lambda *_: {})
+        generator = sg.ConservedSteinGen(data.to_homogeneous())
+        sg.SteinGenDataset(tmp_path / "set", generator, 4, seed=0)
+    assert steingen("generate", "--out", tmp_path / "set", "--samples=8")[0] == 0
+    stored = [each.edge_index.tolist() for each in sg.SteinGenDataset(tmp_path / "set")]
+    assert stored == [each.edge_index.tolist() for each in generator.sample_pyg(8, seed=0)]

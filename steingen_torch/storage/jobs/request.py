@@ -96,6 +96,11 @@ class Request:
             options["groups"] = options["groups"][-1]  # as with any option that is given twice
         state = with_prefix(tensors or {}, "state.") or None
         options = ({"keep": "components"} if self.scale else {}) | stored | options
-        return sampler_of(
+        sampler = sampler_of(
             registry.build(method, graphs, options, state, self.progress, self.device)
         )
+        is_as_stored = not self.paths and self.options.keys().isdisjoint(("groups", "bipartite"))
+        if "groups" in stored and is_as_stored:
+            # A generator adds the graph's node_type to them, which earlier releases did not.
+            return replace(sampler, parameters=sampler.parameters | {"groups": stored["groups"]})
+        return sampler
