@@ -14,6 +14,7 @@ from torch_geometric.data import Data, Dataset
 from steingen_torch.errors import SteinGenError, check_path
 from steingen_torch.generators.core.base import Generator
 from steingen_torch.generators.core.sampler import sampler_of
+from steingen_torch.graphs.convert.names import TYPE_NAMES
 from steingen_torch.graphs.convert.outputs import by_source, data_maker, pyg_edges, pyg_graph
 from steingen_torch.graphs.devices import ignores_default_device
 from steingen_torch.graphs.edge_lists import EdgeLists
@@ -35,6 +36,7 @@ def _template(source: Graph | None, num_nodes: int) -> Data:
     """What all samples of one observed graph share. Copying it is quicker than a new ``Data``."""
     attributes = {} if source is None else source.attributes
     features = {key: value for key, value in attributes.items() if isinstance(value, torch.Tensor)}
+    features |= {key: attributes[key] for key in TYPE_NAMES if key in attributes}
     size = num_nodes if source is None else source.num_nodes
     return data_maker(source)(num_nodes=size, **features)
 

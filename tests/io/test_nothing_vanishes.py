@@ -205,6 +205,8 @@ def test_samples_return_to_their_types(tmp_path, recwarn):
     generator = sg.ConservedSteinGen(data.to_homogeneous())
     assert generator.sample_pyg(1, steps=0)[0].to_heterogeneous().metadata() == data.metadata()
     dataset = sg.SteinGenDataset(tmp_path / "set", generator, 1, steps=0)
+    for each in (dataset[0], sg.SteinGenDataset(tmp_path / "set").observed):
+        assert each.to_heterogeneous().metadata() == data.metadata()
     for kind in ("graphml", "csv", "pyg"):
         export(dataset._samples, kind, tmp_path / kind)
     assert not any("_names" in str(each.message) for each in recwarn)

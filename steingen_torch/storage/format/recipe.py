@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from steingen_torch.errors import warn
+from steingen_torch.graphs.convert.names import TYPE_NAMES
 from steingen_torch.graphs.graph import Graph
 from steingen_torch.storage.format.compact import compacted, expanded
 from steingen_torch.storage.manifest import Manifest
@@ -119,12 +120,17 @@ def _restore_names(names: list[Any] | None) -> list[Any] | None:
     return None if names is None else list(map(_restore_name, names))
 
 
+def _restore_attributes(plain: dict[str, Any], tensors: dict[str, Tensor]) -> dict[str, Any]:
+    types = {key: _restore_names(plain[key]) for key in TYPE_NAMES if key in plain}
+    return plain | types | with_prefix(tensors, "attribute.")
+
+
 def _restore_graph(num_nodes: int, tensors: dict[str, Tensor], expand: bool) -> Graph:
     plain = json.loads(tensors["json"].numpy().tobytes())
     of_edges = plain["edge_attributes"] | with_prefix(tensors, "edge_attribute.")
     of_edges |= {key: value.numpy() for key, value in with_prefix(tensors, "edge_numbers.").items()}
     names = tensors["names"].tolist() if "names" in tensors else _restore_names(plain["names"])
-    attributes = plain["attributes"] | with_prefix(tensors, "attribute.")
+    attributes = _restore_attributes(plain["attributes"], tensors)
     compact, forms = with_prefix(tensors, "compact."), plain.get("compact", {})
     attributes |= {key: expanded(key, forms[key], compact) for key in forms} if expand else compact
     roles = tensors.get("roles")
@@ -137,7 +143,7 @@ def restore_graphs(
     """Without ``expand``, compact attributes stay as stored, which is enough to compare them."""
     if manifest.version == 1:
         names = _restore_names(manifest.vertex_names)
-        attributes = (manifest.attributes or {}) | with_prefix(tensors, "attribute.")
+        attributes = _restore_attributes(manifest.attributes or {}, tensors)
         pairs = (torch.tensor(edges, dtype=torch.int32).view(-1, 2) for edges in manifest.observed)
         return [Graph(manifest.num_nodes, each, names, attributes) for each in pairs]
     parts: list[dict[str, Tensor]] = [{} for _ in manifest.observed]
