@@ -23,9 +23,7 @@ def short_fits(monkeypatch):
 @pytest.mark.parametrize("path", mostly_slow(CONFIGS, *CONFIGS[:3]), ids=lambda path: path.stem)
 def test_every_config_runs_in_quick_mode(path, steingen, tmp_path):
     config = Config.read(path)
-    # One network is enough where each method runs at several lengths.
-    fewer = ["--network", config.quick().networks[0]] if config.steps else []
-    status, output, errors = steingen("experiment", path.stem, "--quick", "--out", tmp_path, *fewer)
+    status, output, errors = steingen("experiment", path.stem, "--quick", "--out", tmp_path)
     assert status == 0, errors
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert {row["method"] for row in rows} - {"observed"} == {
