@@ -64,7 +64,7 @@ class Evaluation(Mapping[str, Row]):
     p_values: dict[str, float] = field(default_factory=dict)
     by_construction: dict[str, str] = field(default_factory=dict)
     _estimates: tuple[str, ...] = ()  # what was not counted in full
-    _origin: Any = None  # no longer read, but an argument of release 0.1
+    _origin: Any = None  # unused, but released programs may pass it
     baseline_overlap: float = math.nan
     per_vertex: bool = False
     _advise: Callable[[Evidence], Advice | None] | None = None  # it draws samples, so it waits

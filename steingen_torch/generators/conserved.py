@@ -116,7 +116,7 @@ class ConservedSteinGen(ChainGenerator[ConservingSampler]):
         elif not (isinstance(positions, str) and positions == "pos"):
             raise SteinGenError("positions needs keep='lengths'")
         if "strengths" in (self._keep or ()):
-            check_weights(graph, self._observed)
+            check_weights(self._observed)
         self._communities = self._find_communities(state) if communities else None
         self._lengths: dict[int, int] = {}
         _ = self._sampler.constraints  # which refuses a fixed pair that is no edge

@@ -117,7 +117,21 @@ def read_graph(
         >>> sg.read_graph("florentine").vertex_names[:2]
         ['Acciaiuoli', 'Medici']
     """
-    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    options = ReadOptions(
+        format,
+        columns,
+        header,
+        separator,
+        encoding,
+        threshold,
+        vertices,
+        largest_component,
+        directed,
+        weights,
+        sum_duplicates,
+        density,
+        absolute,
+    )
     graphs = read_files([path], options, unite=False)
     if len(graphs) > 1:
         warn(

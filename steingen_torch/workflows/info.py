@@ -33,7 +33,9 @@ _SHOWN += ["arcs", "mutual_pairs", "reciprocity"]
 def _most_swap_steps(edges: int) -> int:
     """The default length if the overlap never levels off. Real pilot chains would take seconds."""
     return swap_length(
-        edges, False, lambda pilots, marks: pilots * edges * (1 - np.divide(marks, marks[-1]))
+        edges,
+        is_quick=False,
+        run_pilots=lambda pilots, marks: pilots * edges * (1 - np.divide(marks, marks[-1])),
     )
 
 

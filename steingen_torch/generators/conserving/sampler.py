@@ -164,10 +164,11 @@ class ConservingSampler(ChainSampler):
 
     def looser(self) -> Iterator[tuple[str, "ConservingSampler"]]:
         """What the user could give up, each with the sampler that would result."""
-        graphs = zip(self.observed, self.classes or (), strict=False)
-        has_found_sides = [loses_sides(g, None) and not loses_sides(g, own) for g, own in graphs]
-        given = self.parameters
-        sides = vertex_groups(self.observed, None, bool(has_found_sides) and all(has_found_sides))
+        keeps_sides = bool(self.classes) and all(
+            loses_sides(graph, None) and not loses_sides(graph, groups)
+            for graph, groups in zip(self.observed, self.classes or (), strict=True)
+        )
+        given, sides = self.parameters, vertex_groups(self.observed, None, keeps_sides)
         if given["communities"]:
             yield "no communities", self.with_options(communities=False)
         if given["groups"] is not None and (sides is None or not given["groups"].equal(sides)):

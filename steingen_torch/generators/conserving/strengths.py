@@ -29,7 +29,7 @@ _ROUNDS = 40
 _FIRST_GAIN = 0.9  # it falls to 0, or the largest weights would go back and forth for ever
 
 
-def check_weights(_given: Any, graphs: list[Graph]) -> None:
+def check_weights(graphs: list[Graph]) -> None:
     for_each_graph(_checked_weights, graphs)
 
 

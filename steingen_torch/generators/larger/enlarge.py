@@ -78,8 +78,7 @@ def enlarged(graph: Graph, k: int, seed: int) -> Graph:
         large = replace(large, roles=take(roles, arcs))
     if graph.edge_attributes:
         rows = np.stack([arcs, arcs ^ 1], axis=1).ravel()
-        columns = {key: take(column, rows) for key, column in graph.edge_attributes.items()}
-        large = replace(large, edge_attributes=columns)
+        large = replace(large, edge_attributes=graph.values_at(torch.from_numpy(rows)))
     return large
 
 

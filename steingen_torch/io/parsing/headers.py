@@ -232,7 +232,7 @@ def choose_columns(
             # Some interactors have no Entrez id, and the dash would join them into one vertex.
             source = words.index("biogrididinteractora")
             target = source + 1
-        if "weight" in words[source : target + 1 : max(target - source, 1)]:
+        if any(word == "weight" for at, word in enumerate(words) if at in (source, target)):
             rows.doubts.append("took the column 'weight' for an end of the edges; is one missing?")
     for name in _WEIGHTS:
         if name in words and words.index(name) not in (source, target):

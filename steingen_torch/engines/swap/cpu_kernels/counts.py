@@ -65,10 +65,8 @@ def _weight_of_bits(graph: Adjacency, first: int, found: int, weights: Array) ->
         return popcount(found)
     total = 0
     while found:
-        total, found = (
-            total + weights[graph.neighbour[first + lowest_bit(found)]],
-            drop_lowest(found),
-        )
+        total += weights[graph.neighbour[first + lowest_bit(found)]]
+        found = drop_lowest(found)
     return total
 
 
@@ -79,17 +77,17 @@ def common(graph: Adjacency, u: int, v: int, weights: Array) -> int:
     if degree(graph, u) > degree(graph, v):
         u, v = v, u
     row = row_of(graph, v)
-    if not all_have_rows(graph) and row < 0 and degree(graph, u) <= SHORT_LIST:
+    lacks_row = not all_have_rows(graph) and row < 0
+    if lacks_row and degree(graph, u) <= SHORT_LIST:
         return _common_in_lists(graph, u, v, weights)
     first, stop, total = first_slot(graph, u), first_slot(graph, u) + degree(graph, u), 0
-    is_spare = not all_have_rows(graph) and row < 0
-    if is_spare:
+    if lacks_row:
         first, stop, row = first_slot(graph, v), first_slot(graph, v) + degree(graph, v), 0
         _flip_neighbours(graph, u)
     for slot in range(first, stop):
         m = graph.neighbour[slot]
         total += _weight(weights, m, bit(graph, row, m))
-    if is_spare:
+    if lacks_row:
         _flip_neighbours(graph, u)
     return total
 
