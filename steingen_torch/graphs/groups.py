@@ -96,16 +96,18 @@ def in_vertex_order(values: Any, names: list[Any] | None) -> Any:
     if not names or not (hasattr(values, "iloc") or isinstance(values, Mapping)):
         return values
     places = {str(key): at for at, key in enumerate(keys)}
-    if len(places) < len(keys) or any(str(name) not in places for name in names):
-        return values
-    order = [places[str(name)] for name in names]
+    order = [places[str(name)] for name in names if str(name) in places]
+    names_all = len(places) == len(keys) and len(order) == len(names)
     if isinstance(values, Mapping):
-        return take(list(values.values()), np.array(order))
-    if set(keys) != set(range(len(keys))):
-        return values.iloc[order]
+        return take(list(values.values()), np.array(order)) if names_all else values
     # pandas numbers rows unasked, so 0 to n - 1 need not mean the vertices of those names.
-    if order != sorted(order):
+    is_counted = set(keys) == set(range(len(keys)))
+    if names_all and not is_counted:
+        return values.iloc[order]
+    if names_all and order != sorted(order):
         warn("took the rows of a pandas object in order, and not by its index; a dict goes by name")
+    elif order and not is_counted:
+        warn("took the rows of a pandas object in order, as its index misses or repeats a vertex")
     return values
 
 

@@ -231,6 +231,9 @@ def test_pandas_rows_go_to_the_vertices_that_their_index_names():
     for make in (sg.ConservedSteinGen, sg.SteinGen):
         first, second = (make(graph, groups=each[1] > 0.5).sample(3, seed=0) for each in tables)
         assert first.equal(second)
+    for wrong in ("no vertex", "v4"):
+        with pytest.warns(sg.SteinGenWarning, match="misses or repeats a vertex"):
+            sg.ConservedSteinGen(graph, groups=(tables[1][1] > 0.5).rename({"v3": wrong}))
     with pytest.warns(sg.SteinGenWarning, match="not by its index"):
         places_of(as_graph(nx.path_graph([2, 0, 1])), pd.Series([1.0, 2, 3]))
 
